@@ -1,0 +1,1 @@
+"""Layer 1, pure JAX: the problem, its stress, and one majorization step."""

@@ -1,0 +1,1 @@
+"""Layer 2, pure JAX: one loop, the solvers that step in it, and the starts."""
