@@ -1,0 +1,123 @@
+"""Pictures that show how far to trust a fit."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from jcmds.errors import InputError, listing
+from jcmds.fitting.result import Result
+from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
+
+
+def shepard(result: Result, dissimilarities: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw each pair's fitted distance against its dissimilarity, and the line of a perfect fit.
+
+    Distances are those of the whole configuration, known features included. `dissimilarities`
+    takes any form that `fit` takes.
+    """
+    from jcmds.fitting.dissimilarities import as_square
+
+    matrix, labels = as_square(dissimilarities)
+    configuration = result.configuration[_rows(result, len(matrix), labels)]
+    present = np.flatnonzero(np.triu(~np.isnan(matrix), 1))
+    first, second = np.divmod(present[shuffled(len(present))], len(matrix))
+    given = matrix[first, second]
+    fitted = np.linalg.norm(configuration[first] - configuration[second], axis=1)
+
+    ax = axes(ax)
+    ax.scatter(given, fitted, **dot_style(len(given)))
+    if result.transformation is None:
+        ax.plot([0, given.max()], [0, given.max()], color="C1", label="perfect fit")
+    else:
+        ax.plot(*result.transformation.T, color="C1", label="disparity")
+    if len(given) < len(present):
+        footnote(ax, f"a random {len(given):,} of {len(present):,} pairs")
+    ax.set(xlabel="dissimilarity", ylabel="fitted distance")
+    ax.legend(loc="upper left", frameon=False)
+    return ax
+
+
+def convergence(results: Mapping[Any, Result] | Result, *, ax: Axes | None = None) -> Axes:
+    """Draw, for fits of one problem, how far each one's stress is above the lowest, step by step.
+
+    Solvers differ in the cost of a step, so the legend gives each one's passes over the pairs.
+    """
+    named = {"fit": results} if isinstance(results, Result) else results
+    if not isinstance(named, Mapping) or not named:
+        raise InputError("convergence needs a result, or a mapping from names to results.")
+    lowest = min(np.nanmin(result.history) for result in named.values())
+    ax = axes(ax)
+    lines, names = [], []
+    for name, result in named.items():
+        excess = result.history - lowest
+        lines += ax.plot(np.where(excess > 0, excess, np.nan))
+        names.append(f"{name} ({result.n_passes:,} passes)")
+    ax.set(xlabel="step", ylabel=f"stress above the lowest, {lowest:.5g}", yscale="log")
+    steps = [result.n_iter for result in named.values()]
+    if max(steps) > 10 * max(min(steps), 10):
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlim(left=0)
+    literal(ax.legend(lines, names, frameon=False).get_texts())
+    return ax
+
+
+def restarts(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the final stress of every start, best first. A long level start suggests the optimum."""
+    stress = np.sort(result.restart_stress[np.isfinite(result.restart_stress)])
+    ranks, agreeing = np.arange(1, len(stress) + 1), result.n_agreeing
+    ax = axes(ax)
+    label = f"reached the best: {agreeing} of {len(result.restart_stress)}"
+    ax.plot(ranks[:agreeing], stress[:agreeing], "o", label=label)
+    if agreeing < len(stress):
+        ax.plot(ranks[agreeing:], stress[agreeing:], "o", color="0.6", label="ended higher")
+    else:  # or the axis would magnify rounding into a trend
+        ax.set_ylim(0, 2 * stress[-1] or 1)
+    if failed := len(result.restart_stress) - len(stress):
+        footnote(ax, f"{failed} failed, and not shown")
+    ax.set(xlabel="start, by rank", ylabel="final stress", xlim=(0.5, len(stress) + 0.5))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(loc="upper left", frameon=False)
+    return ax
+
+
+def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw stress against the number of components.
+
+    `results` is what `cross_validate` returns, for held-out stress, or several fits.
+    """
+    if hasattr(results, "n_components"):
+        name, pairs = "held-out stress", [*zip(results.n_components, results.stress, strict=True)]
+    else:
+        fits = results.values() if isinstance(results, Mapping) else results
+        fits = list(fits) if isinstance(fits, Iterable) else []
+        if not fits or not all(isinstance(fit, Result) for fit in fits):
+            raise InputError("stress_by_dimension needs a cross-validation, or a list of fits.")
+        name, pairs = "stress", [(fit.embedding.shape[1], fit.stress) for fit in fits]
+    dimensions, stress = zip(*sorted(pairs), strict=True)
+    ax = axes(ax)
+    ax.plot(dimensions, stress, "o-", label=name)
+    ax.set(xlabel="components", ylabel=name)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
+
+
+def _rows(result: Result, n_objects: int, labels: list[Any] | None) -> list[int]:
+    """The result's row for each object of the dissimilarities."""
+    rows = list(range(len(result.labels)))
+    if labels is not None:
+        position = dict(zip(result.labels, rows, strict=True))
+        absent = [label for label in labels if label not in position]
+        if not absent:
+            return [position[label] for label in labels]
+        if result.labels != rows:  # a fit without labels is joined by position
+            raise InputError(f"The dissimilarities hold {listing(absent)}, and the fit does not.")
+    if n_objects != len(result.labels):
+        raise InputError(
+            f"The dissimilarities have {n_objects} objects, and the fit has {len(result.labels)}."
+        )
+    return rows
