@@ -1,0 +1,206 @@
+"""Rows of text cells, whatever file they came from, and the numbers in them."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jcmds.errors import InputError, check_choice, listing, warn
+from jcmds.io import text
+from jcmds.io.text import SEPARATORS, Line, Row
+
+# In any letter case. The first set could also be levels of a category, so only numbers use it.
+MISSING_NUMBER = frozenset(["-", "--", "–", "—", "*", "none", "nil", "nd", "n.d."])
+MISSING = frozenset(
+    [
+        *["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", ".", "?"],
+        *["missing", "unknown", "not applicable", "not collected", "not provided"],
+    ]
+)
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?=[{mark}]?\d){whole}([{mark}]\d*)?(e[-+]?\d+)?|[-+]?inf(inity)?")
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,042: about one, or about a thousand
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says about a file. Whatever is left out is found from the file itself."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    na: Collection[str] | None = None
+    skip: int = 0
+    sheet: str | None = None
+
+
+class Sheet:
+    """A file as rows of cells, streamed on each pass. Only the first rows are held."""
+
+    def __init__(
+        self, lines: Iterable[Line], hints: Hints, kind: str = "", categories: Collection[str] = ()
+    ) -> None:
+        """`kind` names a source that is not text, and `categories` its columns of that type."""
+        self.source, self.hints, self.kind, self.categories = lines, hints, kind, categories
+        separator = "\t" if kind else hints.separator or text.find_separator(self.lines())
+        self.separator = SEPARATORS.get(separator, separator).replace("\\t", "\t")
+        if len(self.separator) != 1 or self.separator in '"\r\n':
+            raise InputError(f"separator= must be one character or one of {listing(SEPARATORS)}.")
+        self.decimal = {"point": ".", "comma": ","}.get(mark := hints.decimal or ".", mark)
+        check_choice("decimal=", self.decimal, _NUMBER)
+        spellings = [hints.na] if isinstance(hints.na, str) else hints.na
+        self.na = None if spellings is None else {"", *map(str, spellings)}
+        self._warned = False
+
+    def lines(self) -> Iterator[Line]:
+        return itertools.dropwhile(lambda line: line[0] <= self.hints.skip, self.source)
+
+    def rows(self, start: int = 0) -> Iterator[Row]:
+        return itertools.islice(text.split(self.lines(), self.separator), start, None)
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """Enough of the first rows to tell the layout by."""
+        head, n_cells = [], 0
+        for row in self.rows():
+            head.append(row)
+            n_cells += len(row[1])
+            if len(head) >= 20 and n_cells > 20_000:
+                break
+        if not head:
+            raise InputError("It is empty.")
+        return head
+
+    @property
+    def description(self) -> str:
+        names = {mark: name for name, mark in SEPARATORS.items()}
+        parts = [self.kind or f"{names.get(self.separator, self.separator)}-separated"]
+        if self.decimal == ",":
+            parts.append("decimal comma")
+        if isinstance(self.source, text.Text) and self.source.name != "UTF-8":
+            parts.append(self.source.name)
+        return ", ".join(parts)
+
+    def is_missing(self, cell: str, *, numeric: bool = True) -> bool:
+        if self.na is not None:
+            return cell in self.na
+        return cell.lower() in MISSING or (numeric and cell.lower() in MISSING_NUMBER)
+
+    def is_word(self, cell: str) -> bool:
+        return not (self.is_missing(cell) or is_number(cell))
+
+    def settle_decimal(self, rows: Iterable[Row]) -> None:
+        """Take the decimal mark from the first of these numbers that reads only one way."""
+        if self.hints.decimal:
+            return
+        usual, doubt = "," if self.separator == ";" else ".", None
+        for line, cells in rows:
+            if not re.search("[.,]", "".join(cells)):
+                continue
+            for cell in map(_plain, cells):
+                marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+                if len(marks) == 1:
+                    self.decimal = marks[0]
+                    return
+                if _EITHER_WAY.fullmatch(cell):
+                    if usual in cell:
+                        self.decimal = usual
+                    else:
+                        doubt = doubt or (line, cell)
+        if doubt:
+            raise InputError(
+                f"Line {doubt[0]}: {doubt[1]!r} may have a decimal mark or a thousands mark, and "
+                "no other number settles it. Say decimal=comma or decimal=point."
+            )
+
+    def row(self, row: Row, start: int) -> np.ndarray:
+        """The numbers in a row, from cell `start` on."""
+        line, cells = row
+        return self._numbers(cells[start:], lambda at: f"Line {line}, cell {start + at + 1}")
+
+    def column(self, rows: Sequence[Row], column: int, name: str, advice: str = "") -> np.ndarray:
+        """The numbers in one column of these rows."""
+        cells = [cells[column] for _, cells in rows]
+        return self._numbers(cells, lambda at: f"Line {rows[at][0]}, {name}", advice)
+
+    def _numbers(
+        self, cells: Sequence[str], place: Callable[[int], str], advice: str = ""
+    ) -> np.ndarray:
+        """The cells as floats, NaN where missing. `place` says where a position is in the file."""
+        joined = "\0".join(cells)
+        other = "," if self.decimal == "." else "."
+        if cells and self.na is None and "_" not in joined and other not in joined:
+            quick = joined.replace(",", ".").split("\0") if other == "." else cells
+            try:
+                return np.array([cell or "nan" for cell in quick], dtype=float)
+            except ValueError:
+                pass
+        values = np.full(len(cells), np.nan)
+        for position, cell in enumerate(cells):
+            if self.is_missing(cell):
+                continue
+            plain = _plain(cell)
+            if not _NUMBER[self.decimal].fullmatch(plain):
+                hint = "If it marks a missing value, name it with na=."
+                if is_number(cell):
+                    hint = f"Other numbers in the file have {self.decimal!r} as their decimal mark."
+                raise InputError(f"{place(position)}: {cell!r} is not a number. {hint}{advice}")
+            values[position] = float(re.sub(f"[{other} '’]", "", plain).replace(",", "."))
+            if other in plain and _EITHER_WAY.fullmatch(plain):
+                self._warn_of_thousands(place(position), cell, values[position])
+        return values
+
+    def _warn_of_thousands(self, place: str, cell: str, value: float) -> None:
+        if not (self._warned or self.hints.decimal):
+            self._warned = True
+            warn(
+                f"{place}: {cell!r} was read as {value:g}, since other numbers in the file have "
+                f"{self.decimal!r} as their decimal mark."
+            )
+
+
+def _plain(cell: str) -> str:
+    """Lower case, with typeset minus signs, spaces and full-width digits made plain."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return cell.lower()
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    plain = _plain(cell)
+    return bool(_NUMBER["."].fullmatch(plain) or _NUMBER[","].fullmatch(plain))
+
+
+def n_filled(cells: Sequence[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    """A few hundred rows at a time, so that columns convert at once and text is not held."""
+    return iter(lambda: list(itertools.islice(rows, 500)), [])
+
+
+def find_column(names: Sequence[str], wanted: str) -> int:
+    """A column's position from its name, in any letter case, or from its number."""
+    for fold in (str, str.casefold):
+        found = [at for at, name in enumerate(names) if fold(name) == fold(wanted.strip())]
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named {wanted!r}.")
+        if found:
+            return found[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(
+        f"It has no column {wanted!r}. Its columns are {listing(filter(None, names), 20)}."
+    )
