@@ -12,8 +12,9 @@ import pandas as pd
 from jcmds.errors import InputError, listing, warn
 from jcmds.io import layout, matrices
 from jcmds.io.binary import expand
+from jcmds.io.limits import check_objects
 from jcmds.io.pairs import read_pairs
-from jcmds.io.sheet import Hints, Sheet
+from jcmds.io.sheet import Hints, Sheet, n_filled
 from jcmds.io.sources import Path, open_source, reading
 
 
@@ -33,6 +34,7 @@ def read_dissimilarities(
             similarities and weights, and it stays NaN.
         pair_columns: In a list of pairs, the columns of the two labels and of the value.
         **hints: `encoding`, `separator`, `decimal`, `na`, `skip` or `sheet`, if the file needs it.
+            `progress=True` shows a bar on a long read.
 
     Returns:
         An (N, N) frame with text labels, or with a `RangeIndex` if the file has none. A missing
@@ -77,6 +79,8 @@ def _read_cells(
     pair_columns: Sequence[str] | None,
     fitted: Collection[str],
 ) -> pd.DataFrame:
+    if not fitted:
+        check_objects(max(n_filled(cells) for _, cells in sheet.head) - 1)
     match layout.detect(sheet, pair_columns, fitted):
         case layout.Phylip(n_objects):
             return matrices.read_phylip(sheet, n_objects, diagonal)

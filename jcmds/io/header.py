@@ -64,20 +64,16 @@ def find_table(sheet: Sheet, id_column: str | None, wanted: Collection[str] | No
         raise InputError(f"It has no rows below its header, on line {sheet.head[first][0]}.")
     columns = [[cells[at] for cells in body if cells[at:]] for at in range(len(names))]
 
-    key: int | None
-    if id_column:
-        key = find_column(names, id_column)
-    elif wanted:
-        key = _column_with(sheet, first, len(names), wanted)
-    else:
-        key = _label_column(sheet, names, columns)
+    key = find_column(names, id_column) if id_column else _label_column(sheet, names, columns)
+    if wanted and not id_column:
+        key = _column_with(sheet, first, len(names), wanted, key)
     if wanted and key is not None:
         has_header = names[key] not in wanted or names[key] in columns[key]
     else:
         has_header = _is_header(sheet, names, key, columns)
     if not has_header:
         names = [f"column{at + 1}" for at in range(len(names))]
-    return Table(sheet, first + has_header, names, has_header, key, wanted)
+    return Table(sheet, first + has_header, names, has_header, key, None if key is None else wanted)
 
 
 def _first_row(sheet: Sheet) -> tuple[int, list[str]]:
@@ -119,14 +115,21 @@ def _is_header(sheet: Sheet, names: list[str], key: int | None, columns: list[li
     return not any(map(is_number, names)) or any(map(sheet.is_word, over_numbers))
 
 
-def _column_with(sheet: Sheet, start: int, width: int, wanted: Collection[str]) -> int:
-    """The first column with the most of these labels."""
+def _column_with(
+    sheet: Sheet, start: int, width: int, wanted: Collection[str], likely: int | None
+) -> int | None:
+    """The first column with the most of these labels. Row numbers need no column."""
     found: list[set[str]] = [set() for _ in range(width)]
     for _, cells in sheet.rows(start):
         for seen, cell in zip(found, cells, strict=False):
             if cell in wanted:
                 seen.add(cell)
     key = max(range(width), key=lambda at: len(found[at]))
+    numbered = any(list(wanted) == list(map(str, range(at, at + len(wanted)))) for at in (0, 1))
+    if numbered and len(found[key]) < len(wanted):  # any column of counts holds a few of them
+        if likely is None:
+            return None
+        key = likely
     if not found[key]:
         firsts = [cells[0] for _, cells in sheet.head[start + 1 : start + 4]]
         raise InputError(

@@ -86,8 +86,6 @@ def read_matrix(
 
 def _strips(sheet: Sheet, layout: Matrix, names: set[str], *, limited: bool) -> Iterator[_Strip]:
     offset = int(layout.labelled)
-    if limited:
-        check_objects(max(n_filled(cells) for _, cells in sheet.head) - 1)
     sheet.settle_decimal((line, cells[offset:]) for line, cells in sheet.rows(layout.start))
     for count, (line, cells) in enumerate(sheet.rows(layout.start)):
         if limited:

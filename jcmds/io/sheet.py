@@ -29,6 +29,8 @@ def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_OTHER_MARK = {".": ",", ",": "."}
+_USUAL_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,042: about one, or about a thousand
 
 
@@ -42,6 +44,7 @@ class Hints:
     na: Collection[str] | None = None
     skip: int = 0
     sheet: str | None = None
+    progress: bool = False
 
 
 class Sheet:
@@ -58,9 +61,10 @@ class Sheet:
             raise InputError(f"separator= must be one character or one of {listing(SEPARATORS)}.")
         self.decimal = {"point": ".", "comma": ","}.get(mark := hints.decimal or ".", mark)
         check_choice("decimal=", self.decimal, _NUMBER)
-        spellings = [hints.na] if isinstance(hints.na, str) else hints.na
-        self.na = None if spellings is None else {"", *map(str, spellings)}
-        self._warned = False
+        self.na = {hints.na} if isinstance(hints.na, str) else set(map(str, hints.na or ()))
+        codes = (code.replace(",", ".") for code in self.na)
+        self._codes = [float(code) for code in codes if _USUAL_NUMBER.fullmatch(code)]
+        self._may_warn = not hints.decimal
 
     def lines(self) -> Iterator[Line]:
         return itertools.dropwhile(lambda line: line[0] <= self.hints.skip, self.source)
@@ -92,9 +96,19 @@ class Sheet:
         return ", ".join(parts)
 
     def is_missing(self, cell: str, *, numeric: bool = True) -> bool:
-        if self.na is not None:
+        """Among categories, an empty string in `na` turns the usual spellings off."""
+        if cell in self.na or "" in self.na:
             return cell in self.na
         return cell.lower() in MISSING or (numeric and cell.lower() in MISSING_NUMBER)
+
+    def unused_na(self) -> set[str]:
+        """The user's spellings of missing that no cell has: they may be meant for another file."""
+        unused = self.na - {""}
+        for _, cells in self.rows():
+            if not unused:
+                break
+            unused -= {*cells, *(re.sub(r"[.,]0+$", "", cell) for cell in cells)}
+        return unused
 
     def is_word(self, cell: str) -> bool:
         return not (self.is_missing(cell) or is_number(cell))
@@ -137,36 +151,43 @@ class Sheet:
         self, cells: Sequence[str], place: Callable[[int], str], advice: str = ""
     ) -> np.ndarray:
         """The cells as floats, NaN where missing. `place` says where a position is in the file."""
-        joined = "\0".join(cells)
-        other = "," if self.decimal == "." else "."
-        if cells and self.na is None and "_" not in joined and other not in joined:
-            quick = joined.replace(",", ".").split("\0") if other == "." else cells
-            try:
-                return np.array([cell or "nan" for cell in quick], dtype=float)
-            except ValueError:
-                pass
-        values = np.full(len(cells), np.nan)
-        for position, cell in enumerate(cells):
-            if self.is_missing(cell):
-                continue
-            plain = _plain(cell)
-            if not _NUMBER[self.decimal].fullmatch(plain):
-                hint = "If it marks a missing value, name it with na=."
-                if is_number(cell):
-                    hint = f"Other numbers in the file have {self.decimal!r} as their decimal mark."
-                raise InputError(f"{place(position)}: {cell!r} is not a number. {hint}{advice}")
-            values[position] = float(re.sub(f"[{other} '’]", "", plain).replace(",", "."))
-            if other in plain and _EITHER_WAY.fullmatch(plain):
-                self._warn_of_thousands(place(position), cell, values[position])
+        try:
+            values = self._plain_numbers(cells)
+        except ValueError:
+            values = np.array(
+                [self._number(cell, place(at), advice) for at, cell in enumerate(cells)]
+            )
+        for code in self._codes:
+            values[values == code] = np.nan
         return values
 
-    def _warn_of_thousands(self, place: str, cell: str, value: float) -> None:
-        if not (self._warned or self.hints.decimal):
-            self._warned = True
-            warn(
-                f"{place}: {cell!r} was read as {value:g}, since other numbers in the file have "
-                f"{self.decimal!r} as their decimal mark."
+    def _plain_numbers(self, cells: Sequence[str]) -> np.ndarray:
+        """The quick way, for cells that Python's `float` reads as `_number` would."""
+        joined = "\0".join(cells)
+        if "_" in joined or _OTHER_MARK[self.decimal] in joined:
+            raise ValueError
+        if cells and self.decimal == ",":
+            cells = joined.replace(",", ".").split("\0")
+        gaps = {"", "NA", *self.na}
+        return np.array(["nan" if cell in gaps else cell for cell in cells], dtype=float)
+
+    def _number(self, cell: str, place: str, advice: str) -> float:
+        if cell in self.na or cell.lower() in MISSING or cell.lower() in MISSING_NUMBER:
+            return np.nan
+        plain, other = _plain(cell), _OTHER_MARK[self.decimal]
+        others = f"other numbers in the file have {self.decimal!r} as their decimal mark"
+        if not _NUMBER[self.decimal].fullmatch(plain):
+            if is_number(cell):
+                raise InputError(f"{place}: {cell!r} has a {other!r}, but {others}. Use one mark.")
+            raise InputError(
+                f"{place}: {cell!r} is not a number. If it marks a missing value, name it with "
+                f"na=.{advice}"
             )
+        value = float(re.sub(f"[{other} '’]", "", plain).replace(",", "."))
+        if other in plain and _EITHER_WAY.fullmatch(plain) and self._may_warn:
+            self._may_warn = False
+            warn(f"{place}: {cell!r} was read as {value:g}, since {others}.")
+        return value
 
 
 def _plain(cell: str) -> str:
@@ -178,6 +199,8 @@ def _plain(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
+    if _USUAL_NUMBER.fullmatch(cell):
+        return True
     plain = _plain(cell)
     return bool(_NUMBER["."].fullmatch(plain) or _NUMBER[","].fullmatch(plain))
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError, listing, warn
 from jcmds.io import binary
 from jcmds.io.limits import check_bytes
 from jcmds.io.sheet import Hints, Sheet
@@ -69,9 +69,12 @@ def open_source(path: Path, hints: Hints) -> Sheet | pd.DataFrame:
     source = _identify(_opener(path), hints)
     kind = source.kind if isinstance(source, Sheet) else source.attrs["description"]
     applies = {"sheet": kind.startswith("Excel"), "encoding": not kind, "separator": not kind}
+    applies["progress"] = True
     for name, value in vars(hints).items():
         if value and not applies.get(name, isinstance(source, Sheet)):
             raise InputError(f"{name}= does not apply to this kind of file ({kind or 'text'}).")
+    if isinstance(source, Sheet) and (unused := source.unused_na()):
+        warn(f"{path}: na= names {listing(sorted(unused))}, which this file does not hold.")
     return source
 
 
@@ -106,7 +109,7 @@ def _identify(opener: Opener, hints: Hints, depth: int = 0) -> Sheet | pd.DataFr
     for magic, kind in _REFUSED.items():
         if start.startswith(magic):
             raise InputError(f"It is {kind}. jcmds does not read those: save it as CSV.")
-    return Sheet(Text(opener, hints.encoding), hints)
+    return Sheet(Text(opener, hints.encoding, hints.progress), hints)
 
 
 def _within(opener: Opener, unpack: Callable[[IO[bytes]], Any]) -> Opener:

@@ -14,6 +14,7 @@ from jcmds.io.header import Table, find_table
 from jcmds.io.sheet import Hints, Sheet, batches, find_column, is_number
 from jcmds.io.sources import Path, open_source, reading
 
+_QUANTITY = re.compile(r"([$€£¥]?) ?-?\d[\d.,]* ?([^\d\s]*)")
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 
 
@@ -44,7 +45,8 @@ def read_known(
         frame, kind = _read(path, Hints(**hints), columns, id_column, labels, categorical)
     parts = []
     for name, column in frame.items():
-        facts = [f"{len(column.cat.categories)} levels" if column.dtype == "category" else "number"]
+        n_levels = len(column.cat.categories) if column.dtype == "category" else None
+        facts = [{None: "number", 1: "1 level"}.get(n_levels, f"{n_levels} levels")]
         facts += [f"{column.isna().sum():,} missing"] * bool(column.hasnans)
         parts.append(f"{name} ({', '.join(facts)})")
     shown = ", ".join(parts[:12]) + f" and {len(parts) - 12} more" * (len(parts) > 12)
@@ -53,11 +55,26 @@ def read_known(
 
 
 def read_features(
-    path: Path, columns: Sequence[str] | None = None, *, id_column: str | None = None, **hints: Any
+    path: Path,
+    columns: Sequence[str] | None = None,
+    *,
+    exclude: Sequence[str] = (),
+    transpose: bool = False,
+    id_column: str | None = None,
+    **hints: Any,
 ) -> pd.DataFrame:
-    """Read a table of numbers to compute dissimilarities from. Arguments are as in `read_known`."""
+    """Read a table of numbers to compute dissimilarities from.
+
+    Args:
+        exclude: Columns to leave out, if `columns` is not given.
+        transpose: The file has a column for each object, as tables of genes and OTUs do.
+
+    The other arguments are as in `read_known`.
+    """
     with reading(path):
-        frame, kind = _read(path, Hints(**hints), columns, id_column, None, None)
+        frame, kind = _read(path, Hints(**hints), columns, id_column, None, None, exclude)
+    if transpose:
+        frame, kind = frame.T, f"{kind}, transposed"
     values = frame.to_numpy()
     if len(values) == values.shape[1] > 2 and not np.nan_to_num(values.diagonal()).any():
         warn(
@@ -77,6 +94,7 @@ def _read(
     id_column: str | None,
     labels: Sequence[Hashable] | None,
     categorical: Sequence[str] | None,
+    exclude: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, str]:
     """The frame and its kind of file. With `categorical=None`, every column must be numeric."""
     columns, categorical = (
@@ -88,14 +106,21 @@ def _read(
             raise InputError("id_column= does not apply to an array.")
         numbered = isinstance(source.columns, pd.RangeIndex)
         names = [f"column{at + 1}" for at in range(source.shape[1])] if numbered else list(source)
-        chosen = _choose(names, columns, range(len(names)), categorical)
+        chosen = _choose(names, columns, range(len(names)), categorical, exclude)
         frame = source.set_axis(names, axis=1).iloc[:, list(chosen)]
         kinds = {names[at]: "category" for at, declared in chosen.items() if declared}
         return frame.astype(kinds) if kinds else frame, source.attrs["description"]
 
     wanted = None if labels is None else {str(label): label for label in labels}
     table = find_table(source, id_column, wanted)
-    frame = _convert(table, columns, categorical)
+    frame = _convert(table, columns, categorical, exclude)
+    if wanted and table.key is None:
+        if len(frame) != len(wanted):
+            raise InputError(
+                f"It has no column of labels, and its {len(frame):,} rows are not one for each of "
+                f"the {len(wanted):,} objects. If a column holds labels, name it with id_column=."
+            )
+        return frame.set_axis(list(wanted.values())), f"{table.description}, matched by position"
     if wanted:
         frame = frame.rename(index=wanted)
     elif table.key is not None and _TOTAL.fullmatch(frame.index[-1]):
@@ -109,9 +134,14 @@ def _choose(
     columns: Sequence[str] | None,
     default: Sequence[int],
     categorical: Sequence[str] | None,
+    exclude: Sequence[str],
 ) -> dict[int, bool]:
     """The positions of the columns to read, and whether each was declared a category."""
-    chosen = [find_column(names, name) for name in columns] if columns else default
+    excluded = {find_column(names, name) for name in exclude}
+    counts = Counter(names)
+    exact = {name: at for at, name in enumerate(names) if counts[name] == 1}  # for wide tables
+    chosen = [exact[name] if name in exact else find_column(names, name) for name in columns or ()]
+    chosen = chosen or [at for at in default if at not in excluded]
     declared = {find_column(names, name) for name in categorical or ()}
     if unused := declared - set(chosen):
         raise InputError(
@@ -130,7 +160,10 @@ def _choose(
 
 
 def _convert(
-    table: Table, columns: Sequence[str] | None, categorical: Sequence[str] | None
+    table: Table,
+    columns: Sequence[str] | None,
+    categorical: Sequence[str] | None,
+    exclude: Sequence[str],
 ) -> pd.DataFrame:
     sheet, names = table.sheet, table.names
     # An unnamed column is of no interest if it is empty, or is the row numbers of R or pandas.
@@ -140,7 +173,7 @@ def _convert(
         if name or (at and any(cells[at] for _, cells in table.rows()))
     )
     others = [at for at in used if at != table.key]
-    chosen = _choose(names, columns, others, categorical)
+    chosen = _choose(names, columns, others, categorical, exclude)
     if table.key in chosen:
         raise InputError(
             f"Column {names[table.key or 0]!r} holds the labels, so it is no feature. "
@@ -150,7 +183,7 @@ def _convert(
     text = set() if categorical is None else _categories(table, chosen)
     numeric = [at for at in chosen if at not in text]
     advice = (
-        " Otherwise leave the column out with columns=."
+        " If the column is no feature, leave it out with exclude=."
         if categorical is None
         else " If the column is a category, say so with categorical=."
     )
@@ -179,22 +212,42 @@ def _convert(
 
 
 def _categories(table: Table, chosen: dict[int, bool]) -> set[int]:
-    """The columns that are declared categories, or hold more words than numbers."""
+    """The columns that are declared categories, or are words beyond doubt."""
     sheet = table.sheet
     types = next((cells for _, cells in sheet.head if cells[0] == "#q2:types"), [])
     declared = {at: kind.lower() for at, kind in enumerate(types) if kind}
-    balance = dict.fromkeys(chosen, 0)
+    declared |= {
+        at: "categorical" for at in chosen if chosen[at] or table.names[at] in sheet.categories
+    }
+    counts: dict[int, Counter[str]] = {at: Counter() for at in chosen if at not in declared}
     for batch in batches(table.rows()):
-        for at in chosen:
-            for cell, count in Counter(cells[at] for _, cells in batch).items():
-                balance[at] += -count if is_number(cell) else count * (not sheet.is_missing(cell))
+        if not (undecided := [at for at in counts if len(counts[at]) < 1000]):
+            break
+        for at in undecided:
+            counts[at].update(cells[at] for _, cells in batch)
     return {
         at
         for at in chosen
-        if chosen[at]
-        or table.names[at] in sheet.categories
-        or declared.get(at, "categorical" * (balance[at] > 0)) == "categorical"
+        if (
+            _is_words(sheet, table.names[at], counts[at])
+            if at in counts
+            else declared[at] == "categorical"
+        )
     }
+
+
+def _is_words(sheet: Sheet, name: str, counts: Counter[str]) -> bool:
+    """Words must outnumber numbers in cells and in kinds: one word may fill most of the gaps."""
+    numbers = [count for cell, count in counts.items() if is_number(cell)]
+    words = {cell: count for cell, count in counts.items() if sheet.is_word(cell)}
+    units = {match and match[1] + match[2] for match in map(_QUANTITY.fullmatch, words)}
+    is_words = len(words) > len(numbers) and sum(words.values()) > sum(numbers)
+    if is_words and len(words) > 2 and len(units) == 1 and None not in units:
+        warn(
+            f"Column {name!r} ({listing(words, 3)}) is read as a category. To use it as a number, "
+            "remove its unit; to confirm, name it with categorical=."
+        )
+    return is_words
 
 
 def _levels(sheet: Sheet, name: str, cells: list[str], lines: list[int]) -> pd.Categorical:

@@ -39,10 +39,10 @@ _DECIMAL_COMMA = re.compile(r"(?<![^\s;|])[-+]?[\d.]+,\d+([eE][-+]?\d+)?(?![^\s;
 class Text:
     """A text file's numbered lines, decoded afresh on each pass so that none is held."""
 
-    def __init__(self, opener: Opener, encoding: str | None) -> None:
+    def __init__(self, opener: Opener, encoding: str | None, progress: bool) -> None:
         with opener() as stream:
             start = stream.read(4096)
-        self.opener, self.guessing = opener, False
+        self.opener, self.progress, self.guessing = opener, progress, False
         self.encoding = encoding or _marked_encoding(start) or "UTF-8"
         self.may_guess = not (encoding or _marked_encoding(start))
         try:
@@ -55,7 +55,12 @@ class Text:
     def __iter__(self) -> Iterator[Line]:
         size = 0
         with io.TextIOWrapper(self.opener(), self.encoding, "surrogateescape") as stream:  # type: ignore[type-var]
-            for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), ""), 1):
+            lines: Iterable[str] = iter(lambda: stream.readline(MAX_LINE), "")
+            if self.progress:
+                from tqdm import tqdm
+
+                lines = tqdm(lines, "Reading", unit=" lines", unit_scale=True, delay=2, leave=False)
+            for number, line in enumerate(lines, 1):
                 size += len(line)
                 if len(line) == MAX_LINE:
                     raise InputError(f"Line {number} is over the limit of {MAX_LINE:,} characters.")

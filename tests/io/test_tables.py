@@ -102,6 +102,9 @@ def test_a_level_spelled_two_ways_is_pointed_out(file, slip):
     ("text", "options", "message"),
     [
         ("id,x\na,1\nb,tall\nc,3", {}, "Line 3, column 'x': 'tall' is not a number.*categorical="),
+        ("id,x\na,1.5\nb,TBD\nc,TBD\nd,TBD\ne,2", {}, "Line 3, column 'x': 'TBD' .* na="),
+        ("x\n5\n6\n7", {"labels": "12"}, "3 rows are not one for each of the 2 objects"),
+        ("id,x\na,1\nb,2\nc,2", {"labels": "123"}, "None of its columns holds"),
         ("id,x\na,#DIV/0!\nb,2\nc,3", {}, "Line 2, column 'x'"),
         ("id,x\n", {}, "no rows below its header"),
         ("id,x\na,1\na,2\nb,3", {}, "Lines 2 and 3 both have the label 'a'"),
@@ -120,6 +123,21 @@ def test_faults_are_named_with_their_place(file, text, options, message):
         io.read_known(file(text), **options)
 
 
+@pytest.mark.parametrize("labels", ["123", range(3)])
+def test_row_numbers_for_labels_are_not_sought_among_the_features(file, labels):
+    known = io.read_known(file("batch,age\n2,30\n1,40\n9,50"), labels=labels)
+    assert known["age"].to_dict() == dict(zip(labels, [30, 40, 50], strict=True))
+    assert "matched by position" in known.attrs["description"]
+
+
+@pytest.mark.parametrize("form", ["{}%", "{} kg", "${}"])
+def test_numbers_with_a_unit_do_not_become_a_category_unnoticed(file, form):
+    path = file("id,dose\n" + "".join(f"s{n},{form.format(n)}\n" for n in (5, 10, 20)))
+    with pytest.warns(InputWarning, match="'dose' .* is read as a category"):
+        io.read_known(path)
+    assert io.read_known(path, categorical=["dose"])["dose"].dtype == "category"
+
+
 def test_a_numeric_column_of_labels_can_be_named(file):
     frame = io.read_features(file("x,plot\n1.5,007\n2.5,008"), id_column="plot")
     assert frame["x"].to_dict() == {"007": 1.5, "008": 2.5}
@@ -127,9 +145,22 @@ def test_a_numeric_column_of_labels_can_be_named(file):
 
 def test_features_must_be_numbers(file):
     path = file("id,x,kind\na,1,cat\nb,2,dog")
-    with pytest.raises(InputError, match=r"column 'kind': 'cat' .* columns="):
+    with pytest.raises(InputError, match=r"column 'kind': 'cat' .* exclude="):
         io.read_features(path)
-    assert io.read_features(path, ["x"]).shape == (2, 1)
+    assert (
+        io.read_features(path, ["x"]).shape
+        == io.read_features(path, exclude=["kind"]).shape
+        == (2, 1)
+    )
+
+
+def test_a_table_with_a_column_for_each_object(file):
+    path = file(
+        "# Constructed from biom file\n#OTU ID\ts1\ts2\ttaxonomy\n"
+        "o1\t1\t0\tk__A; p__B\no2\t3\t4\tk__A"
+    )
+    frame = io.read_features(path, exclude=["taxonomy"], transpose=True)
+    assert frame.to_dict("index") == {"s1": {"o1": 1, "o2": 3}, "s2": {"o1": 0, "o2": 4}}
 
 
 def test_a_row_of_totals_is_no_object(file):

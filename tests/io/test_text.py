@@ -150,8 +150,15 @@ def test_other_numbers_settle_the_mark(column):
 def test_spellings_of_missing(column):
     gaps = ["", "NA", "n/a", "NaN", "#N/A", "null", "None", ".", "-", "?", "not collected"]
     np.testing.assert_array_equal(column("1.5", *gaps), [1.5] + [np.nan] * len(gaps))
-    np.testing.assert_array_equal(column("1", "-999", "", na=["-999"]), [1, np.nan, np.nan])
-    assert list(column("EU", "NA", na=[])) == ["EU", "NA"]
+    assert list(column("EU", "NA", na=[""])) == ["EU", "NA"]
+
+
+def test_a_code_for_missing_adds_to_the_usual_spellings(column):
+    for cells in (["-999", "NA"], ["-999.0", "n/a"]):
+        np.testing.assert_array_equal(column("1", *cells, na=["-999"]), [1, np.nan, np.nan])
+    assert list(pd.isna(column("EU", "lost", "NA", na=["lost"]))) == [False, True, True]
+    with pytest.warns(InputWarning, match="'-999', which this file does not hold"):
+        column("1", "2", na=["-999"])
 
 
 def test_quotes(tmp_path):
