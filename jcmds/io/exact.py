@@ -4,6 +4,8 @@ The cells are plain. What CSV cannot say (shape, dtype, and whether `1` is text)
 description, which the caller keeps.
 """
 
+import ast
+import datetime
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -11,44 +13,65 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
+import pandas as pd
 
 from jcmds.errors import warn
 
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "str": str,
-    "int": int,
-    "float": float,
-    "bool": {"True": True, "False": False}.__getitem__,
+_JSON_TYPES = {str, int, float, bool}
+# The inverse of `str` for each type that can be stored. Saved folders hold these types' names.
+_PARSERS: dict[type, Callable[[str], Any]] = {
+    str: str,
+    int: int,
+    float: float,
+    bool: {"True": True, "False": False}.__getitem__,
+    tuple: ast.literal_eval,
+    datetime.date: datetime.date.fromisoformat,
+    datetime.datetime: datetime.datetime.fromisoformat,
+    pd.Timestamp: pd.Timestamp,
 }
+_PARSER_NAMED = {kind.__name__: parser for kind, parser in _PARSERS.items()}
 # Text that a spreadsheet would run gets an apostrophe. So does such text that has some already,
 # which makes the rule reversible. A signed number is harmless.
 _FORMULA = re.compile(r"(?![+-][0-9.]+\Z)'*\s*[=+@-]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|\A\s|\s\Z|\A\Z')
+_HARMLESS = re.compile(r"\w[\w.-]*")
 _BLOCK = 100_000  # cells formatted at a time
 
 
 def plain(values: Iterable[Any], what: str) -> list[Any]:
-    """The values as str, int, float or bool. Any other type becomes text, with a warning."""
-    values = [
-        value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
-        for value in values
-    ]
-    others = set(map(type, values)) - {str, int, float, bool}
-    if others:
-        names = " and ".join(sorted(kind.__name__ for kind in others))
+    """The values as types that can be stored. Any other type becomes text, with a warning."""
+    values = list(values)
+    if set(map(type, values)) <= _JSON_TYPES:
+        return values
+    values = [_builtin(value) for value in values]
+    if others := {type(value).__name__ for value in values if not _storable(value)}:
+        names = " and ".join(sorted(others))
         warn(f"{what} of type {names} are saved as text, and will load as text.")
-    return [str(value) if type(value) in others else value for value in values]
+    return [value if _storable(value) else str(value) for value in values]
 
 
 def types_of(values: Sequence[Any]) -> str | list[str]:
     """The name of the type of some `plain` values, or one name for each if they differ."""
-    names = [type(value).__name__ for value in values]
-    return names[0] if len(set(names)) == 1 else names
+    if len(set(map(type, values))) == 1:
+        return type(values[0]).__name__
+    return [type(value).__name__ for value in values]
 
 
-def cells(values: Iterable[Any]) -> list[str]:
+def to_json(value: Any) -> Any:
+    """A `plain` value as it is, or as its type and text if JSON has no such type."""
+    return value if _in_json(value) else {"type": type(value).__name__, "text": str(value)}
+
+
+def from_json(value: Any) -> Any:
+    return _PARSER_NAMED[value["type"]](value["text"]) if isinstance(value, dict) else value
+
+
+def cells(values: Sequence[Any]) -> list[str]:
     """The CSV cell for each `plain` value."""
-    return [_text_cell(value) if isinstance(value, str) else str(value) for value in values]
+    if types_of(values) == "float":
+        return _number_lines(np.array(values)[:, None])
+    return [text if _HARMLESS.fullmatch(text) else _escape(text) for text in map(str, values)]
 
 
 def write_array(
@@ -57,25 +80,22 @@ def write_array(
     """Write one line for each row, and return the description. Names are given as `cells`."""
     description: dict[str, Any] = {"dtype": array.dtype.name, "shape": list(array.shape)}
     table = array.reshape(len(array), math.prod(array.shape[1:]))
-    texts = [header, row_names or []]
-    if array.dtype == object:
-        columns = [column.tolist() for column in table.T]
+    texts = [row_names] if row_names else []
+    if table.dtype == object:
+        columns = table.T.tolist()
         description["types"] = [types_of(column) for column in columns]
-        texts += map(cells, columns)
-        table = np.array(texts[2:], dtype=object).T
-    elif array.dtype == bool:
-        table = table.astype(np.uint8)
+        texts, table = [*texts, *map(cells, columns)], table[:, :0]
 
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-    encoding = "ascii" if all("".join(text).isascii() for text in texts) else "utf-8-sig"
-    step = _BLOCK // (table.shape[1] + 1) + 1
+    encoding = "ascii" if all("".join(text).isascii() for text in (header, *texts)) else "utf-8-sig"
+    step = _BLOCK // len(header) + 1
     with open(path, "w", encoding=encoding, errors="surrogatepass", newline="") as file:
         file.write(",".join(header) + "\n")
         for start in range(0, len(table), step):
-            block = slice(start, start + step)
-            parts = [map(str, column) for column in table[block].T.tolist()]
-            lines = zip(*([row_names[block]] if row_names else []), *parts, strict=True)
-            file.writelines(",".join(line) + "\n" for line in lines)
+            parts = [text[start : start + step] for text in texts]
+            if table.size:
+                parts.append(_number_lines(table[start : start + step]))
+            file.write("\n".join(map(",".join, zip(*parts, strict=True))) + "\n")
     return description
 
 
@@ -87,7 +107,7 @@ def read_array(path: Path, description: dict[str, Any]) -> np.ndarray:
     table = _read_columns(path, range(-math.prod(shape[1:]), 0), dtype)
     if table.dtype == object:
         for column, types in zip(table.T, description["types"], strict=True):
-            column[:] = _parse(column, types)
+            column[:] = np.fromiter(_parse(column, types), object)
     return table.reshape(shape)
 
 
@@ -95,18 +115,41 @@ def read_row_names(path: Path, types: str | list[str]) -> list[Any]:
     return _parse(_read_columns(path, [0], np.dtype(object))[:, 0], types)
 
 
-def _text_cell(text: str) -> str:
+def _builtin(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_builtin, value))
+    if isinstance(value, np.datetime64):
+        return pd.Timestamp(value)
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def _in_json(value: Any) -> bool:
+    return math.isfinite(value) if type(value) is float else type(value) in _JSON_TYPES
+
+
+def _storable(value: Any) -> bool:
+    return all(map(_in_json, value)) if type(value) is tuple else type(value) in _PARSERS
+
+
+def _number_lines(table: np.ndarray) -> list[str]:
+    """Each row's numbers in their shortest exact form, which orjson finds far faster than `str`."""
+    table = np.ascontiguousarray(table, float if table.dtype.kind == "f" else int)
+    if not np.isfinite(table).all():  # JSON has no word for these
+        return [",".join(map(str, row)) for row in table.tolist()]
+    return orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].split("],[")
+
+
+def _escape(text: str) -> str:
     if _FORMULA.match(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _parse(texts: np.ndarray, types: str | list[str]) -> list[Any]:
-    names = [types] * len(texts) if isinstance(types, str) else types
-    return [
-        _PARSERS[name](text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
-        for name, text in zip(names, texts, strict=True)
-    ]
+def _parse(column: np.ndarray, types: str | list[str]) -> list[Any]:
+    texts = [text[1:] if text[:1] == "'" and _FORMULA.match(text) else text for text in column]
+    if isinstance(types, str):
+        return list(map(_PARSER_NAMED[types], texts))
+    return [_PARSER_NAMED[name](text) for name, text in zip(types, texts, strict=True)]
 
 
 def _read_columns(path: Path, columns: Sequence[int], dtype: np.dtype) -> np.ndarray:

@@ -64,7 +64,7 @@ def load(folder: Folder) -> Result:
         return Result(**members)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, SyntaxError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{folder / swap.INDEX} is damaged: {cause}.") from error
 
@@ -97,14 +97,14 @@ def _plain_members(points: Points) -> dict[str, Any]:
     members = {field.name: getattr(points, field.name) for field in dataclasses.fields(points)}
     members["labels"] = exact.plain(points.labels, "Labels")
     names = exact.plain(points.feature_names, "Feature names")
-    members["features"] = [{"name": name, "levels": None} for name in names]
+    members["features"] = [{"name": exact.to_json(name), "levels": None} for name in names]
     members["imputed"] = imputed = points.imputed.copy()
     for column, feature in enumerate(points.features):
         if feature.levels is not None:
             levels = exact.plain(feature.levels, f"Levels of {feature.name!r}")
-            members["features"][column]["levels"] = levels
+            members["features"][column]["levels"] = list(map(exact.to_json, levels))
             stored = dict(zip(feature.levels, levels, strict=True))
-            imputed[:, column] = [stored[level] for level in imputed[:, column]]
+            imputed[:, column] = np.fromiter(map(stored.__getitem__, imputed[:, column]), object)
         elif imputed.dtype == object:
             imputed[:, column] = exact.plain(imputed[:, column], f"Values of {feature.name!r}")
     return {name: value for name, value in members.items() if value is not None}
@@ -131,8 +131,10 @@ def _names(points: Points, member: str, labels: list[str]) -> tuple[list[str], l
     """The cells of the header and of the first column, which are there for people to read."""
     array = getattr(points, member)
     width = math.prod(array.shape[1:])
-    features = exact.cells(map(str, points.feature_names))
-    effects = exact.cells(name for feature in points.features for name in feature.column_names)
+    if member == "disparities" and isinstance(points, Result) and points.landmarks is not None:
+        labels = [labels[index] for index in points.landmarks]
+    features = exact.cells([str(name) for name in points.feature_names])
+    effects = exact.cells([name for feature in points.features for name in feature.column_names])
     numbered = [member] if array.ndim == 1 else [f"column{index + 1}" for index in range(width)]
     columns = {
         "embedding": [f"dim{axis + 1}" for axis in range(width)],
@@ -221,11 +223,14 @@ def _read_members(folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
             members[name] = summary[name]
     embedding = swap.locate(folder, "embedding.csv")
     members["labels"] = exact.read_row_names(embedding, summary["label_types"])
-    members["features"] = tuple(
-        Feature(entry["name"], None if entry["levels"] is None else tuple(entry["levels"]))
-        for entry in summary["features"]
-    )
+    members["features"] = tuple(_feature(**entry) for entry in summary["features"])
     return members
+
+
+def _feature(name: Any, levels: list[Any] | None) -> Feature:
+    return Feature(
+        exact.from_json(name), None if levels is None else tuple(map(exact.from_json, levels))
+    )
 
 
 def _checksum(path: Path) -> str:

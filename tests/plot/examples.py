@@ -1,0 +1,40 @@
+"""Results made without fitting, so that tests can have any size, labels and levels at no cost."""
+
+import numpy as np
+
+from jcmds.fitting.features import Feature, decode, encode
+from jcmds.fitting.result import Result
+
+AGE, SITE = Feature("age"), Feature("site", ("north", "south", "east"))
+
+
+def example(n_objects=15, n_components=2, features=(AGE, SITE), **members):
+    random = np.random.default_rng(0)
+    columns = [
+        random.normal(size=n_objects)
+        if feature.levels is None
+        else feature.codes[np.arange(n_objects) % len(feature.levels)]
+        for feature in features
+    ]
+    imputed = decode(features, np.column_stack([np.empty((n_objects, 0)), *columns]))
+    known = encode(features, imputed, np.zeros(imputed.shape, bool))
+    gaps = np.zeros(imputed.shape, bool)
+    gaps[3::4, :1] = True
+    defaults = {
+        "labels": [f"s{index}" for index in range(n_objects)],
+        "embedding": random.normal(size=(n_objects, n_components)),
+        "imputed": imputed,
+        "gaps": gaps,
+        "known_coordinates": known / 3,
+        "features": tuple(features),
+        "effects": np.eye(known.shape[1]) / 3,
+        "stress": 0.1,
+        "stress1": 0.1**0.5,
+        "history": np.array([0.9, 0.3, 0.11, 0.1]),
+        "n_passes": 5,
+        "status": "converged",
+        "restart_stress": np.array([0.3, 0.1, np.nan, 0.1]),
+        "restart_status": ["max_iter", "converged", "failed", "converged"],
+        "settings": {"level": "ratio", "tol": 1e-7, "weights": None, "categorical": ["site"]},
+    }
+    return Result(**defaults | members)
