@@ -1,6 +1,6 @@
 """Pictures that show how far to trust a fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def convergence(results: Mapping[Any, Result] | Result, *, ax: Axes | None = Non
     Solvers differ in the cost of a step, so the legend gives each one's passes over the pairs.
     """
     named = {"fit": results} if isinstance(results, Result) else results
-    if not isinstance(named, Mapping) or not named:
+    if not isinstance(named, Mapping) or not _all_results(named.values()):
         raise InputError("convergence needs a result, or a mapping from names to results.")
     lowest = min(np.nanmin(result.history) for result in named.values())
     ax = axes(ax)
@@ -95,7 +95,7 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     else:
         fits = results.values() if isinstance(results, Mapping) else results
         fits = list(fits) if isinstance(fits, Iterable) else []
-        if not fits or not all(isinstance(fit, Result) for fit in fits):
+        if not _all_results(fits):
             raise InputError("stress_by_dimension needs a cross-validation, or a list of fits.")
         name, pairs = "stress", [(fit.embedding.shape[1], fit.stress) for fit in fits]
     dimensions, stress = zip(*sorted(pairs), strict=True)
@@ -104,6 +104,10 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="components", ylabel=name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
+
+
+def _all_results(items: Collection[Any]) -> bool:
+    return len(items) > 0 and all(isinstance(item, Result) for item in items)
 
 
 def _rows(result: Result, n_objects: int, labels: list[Any] | None) -> list[int]:

@@ -52,41 +52,58 @@ class Labels(LineCollection):
             sizes[index] = self._texts[index].get_window_extent(renderer).size / unit
 
         offsets = np.full_like(points, np.nan)
-        offsets[shown] = arrange(points[shown], sizes[shown], obstacles, frame)
+        offsets[shown] = _arrange(points[shown], sizes[shown], obstacles, frame)
         placed = ~np.isnan(offsets[:, 0])
         for text, offset, visible in zip(self._texts, np.nan_to_num(offsets), placed, strict=True):
             text.set(position=offset, visible=visible)
         hidden = np.sum(shown & ~placed)
         self._note.set_text(f"no room for {hidden} of the labels" if hidden else "")
 
-        reach = np.clip(0, offsets - sizes / 2, offsets + sizes / 2)  # to the label's nearest edge
+        reach = _reach(offsets, sizes / 2)
         far = np.linalg.norm(reach, axis=1) > _GAPS[0] + 1
         self.set_segments(list(np.stack([points, points + reach], axis=1)[far] * unit))
         super().draw(renderer)
 
 
-def arrange(
+def _arrange(
     points: np.ndarray, sizes: np.ndarray, obstacles: np.ndarray, frame: np.ndarray
 ) -> np.ndarray:
     """The offset of each label's centre from its point, or NaN where it has no room.
 
-    Greedy, with the most crowded points first. Boxes are held as centres and half sizes.
+    Greedy, with the most crowded points first. A box is a row of its centre and its half size.
+    A label must avoid dots, labels and leading lines, and its own line must avoid labels.
     """
     offsets = np.full_like(points, np.nan)
-    centres, halves = obstacles, np.full_like(obstacles, _GAPS[0] - 1.5)
+    marks, labels = np.insert(obstacles, [2, 2], _GAPS[0] - 1.5, axis=1), np.empty((0, 4))
     directions = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
     crowding = [np.sum(np.abs(points - point).max(1) < _GAPS[-1]) for point in points]
     for index in np.argsort(np.negative(crowding), kind="stable"):
         point, half = points[index], sizes[index] / 2
+        if (2 * half + 2 > frame[1] - frame[0]).any():
+            continue
         options = point + np.vstack([gap * directions + half * _SIDES for gap in _GAPS])
-        near = (np.abs(centres - point) < halves + 2 * half + 2 * _GAPS[-1]).all(1)
-        clearance = (np.abs(options[:, None] - centres[near]) - halves[near] - half).max(2)
-        clearance = clearance.min(1, initial=_GAPS[0])
-        inside = ((options - half >= frame[0]) & (options + half <= frame[1])).all(1)
-        if (free := np.flatnonzero(inside & (clearance > 0))).size:
+        options = options.clip(frame[0] + half + 1, frame[1] - half - 1)
+        lines = point + _reach(options - point, half)[:, None] * np.linspace(0.2, 1, 7)[:, None]
+        clearance = _clearance(options, half, np.vstack([marks, labels]))
+        crossing = _clearance(lines.reshape(-1, 2), 0, labels).reshape(len(options), -1) < 0
+        if (free := np.flatnonzero((clearance > 0) & ~crossing.any(1))).size:
             # Of the nearest free places, the clearest leaves least doubt whose label it is.
             nearest = free[free // len(_SIDES) == free[0] // len(_SIDES)]
-            best = options[nearest[clearance[nearest].argmax()]]
-            offsets[index] = best - point
-            centres, halves = np.vstack([centres, best]), np.vstack([halves, half + 1])
+            best = nearest[clearance[nearest].argmax()]
+            offsets[index] = options[best] - point
+            labels = np.vstack([labels, [*options[best], *half + 1]])
+            marks = np.vstack([marks, np.insert(lines[best], [2, 2], 0.5, axis=1)])
     return offsets
+
+
+def _clearance(centres: np.ndarray, half: np.ndarray | float, boxes: np.ndarray) -> np.ndarray:
+    """How far a box at each centre is from the nearest of `boxes`; negative if they overlap."""
+    margins, most = boxes[:, 2:] + half, _GAPS[0]
+    outside = np.maximum(centres.min(0) - boxes[:, :2], boxes[:, :2] - centres.max(0))
+    near = (outside < margins + most).all(1)
+    return (np.abs(centres[:, None] - boxes[near, :2]) - margins[near]).max(2).min(1, initial=most)
+
+
+def _reach(offsets: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """From a point to the nearest edge of its label."""
+    return np.clip(0, offsets - halves, offsets + halves)

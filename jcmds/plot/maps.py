@@ -17,7 +17,7 @@ from jcmds.plot.colors import Key, colors_for
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
 from jcmds.plot.labels import Labels
 
-_FEW = 120  # objects: up to here a map has room for most labels
+_FEW, _SOME = 40, 120  # objects: a map has room for all of their labels, and for most
 _MAX_TEXT = 40  # characters of a name that are shown
 _OBSERVED, _IMPUTED = "o", "^"
 
@@ -88,11 +88,11 @@ def _columns(dims: int | Sequence[int] | None, n_components: int) -> list[int]:
 
 def _positions(labels: list[Hashable], wanted: bool | Iterable[Hashable] | None) -> list[int]:
     if wanted is None:  # row numbers say little, so they give way sooner
-        wanted = len(labels) <= 30 or (len(labels) <= _FEW and labels != list(range(len(labels))))
-    if isinstance(wanted, bool):
+        wanted = len(labels) <= _SOME and (len(labels) <= _FEW or labels != [*range(len(labels))])
+    if isinstance(wanted, bool | np.bool_):
         return list(range(len(labels))) if wanted else []
     position = {label: index for index, label in enumerate(labels)}
-    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    wanted = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
     if absent := [label for label in wanted if label not in position]:
         raise InputError(f"labels names {listing(absent)}, which the map does not hold.")
     return [position[label] for label in wanted]

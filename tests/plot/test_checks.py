@@ -1,0 +1,69 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+from jcmds import InputError, plot
+from tests.plot.examples import example
+
+
+def test_shepard_joins_by_label_and_leaves_out_missing_pairs(ax):
+    result = example()
+    matrix = squareform(2 * pdist(result.configuration))
+    matrix[0, 1] = matrix[1, 0] = np.nan
+    frame = pd.DataFrame(matrix, result.labels, result.labels).iloc[::-1]
+    given, fitted = plot.shepard(result, frame, ax=ax).collections[0].get_offsets().T
+    assert len(given) == 15 * 14 // 2 - 1
+    np.testing.assert_allclose(given, 2 * fitted)
+
+
+def test_shepard_draws_the_transformation(ax):
+    knots = np.array([[0.0, 0.1], [1, 0.2], [4, 3]])
+    result = example(transformation=knots)
+    plot.shepard(result, pdist(result.configuration), ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), knots)
+
+
+def test_shepard_refuses_other_objects(ax):
+    with pytest.raises(InputError, match="3 objects, and the fit has 15"):
+        plot.shepard(example(), [1, 2, 3], ax=ax)
+    labels = ["s0", "s1", "other"]
+    with pytest.raises(InputError, match="'other'"):
+        plot.shepard(example(), pd.DataFrame(1 - np.eye(3), labels, labels), ax=ax)
+
+
+def test_convergence_measures_from_the_lowest_stress_of_all(ax):
+    slow = example(history=np.array([0.9, 0.5, 0.2]), n_passes=1200)
+    plot.convergence({"_quick": example(), r"$\slow{$": slow}, ax=ax)
+    ax.figure.draw_without_rendering()
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [0.8, 0.2, 0.01, np.nan])
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), [0.8, 0.4, 0.1])
+    names = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert names == ["_quick (5 passes)", r"$\slow{$ (1,200 passes)"]
+
+
+def test_convergence_draws_a_fit_that_took_no_step(ax):
+    plot.convergence(example(history=np.array([0.1])), ax=ax).figure.draw_without_rendering()
+    assert len(ax.lines) == 1
+
+
+def test_restarts_are_ranked_and_failures_counted(ax):
+    best, rest = plot.restarts(example(), ax=ax).lines
+    assert best.get_xydata().tolist() == [[1, 0.1], [2, 0.1]]
+    assert rest.get_xydata().tolist() == [[3, 0.3]]
+    assert ax.texts[0].get_text().startswith("1 failed")
+
+
+def test_stress_by_dimension_takes_fits_or_a_cross_validation(ax):
+    plot.stress_by_dimension([example(5, 3, stress=0.1), example(5, 1, stress=0.4)], ax=ax)
+    plot.stress_by_dimension(SimpleNamespace(n_components=[1, 3], stress=[0.4, 0.1]), ax=ax)
+    assert [line.get_xydata().tolist() for line in ax.lines] == [[[1, 0.4], [3, 0.1]]] * 2
+
+
+@pytest.mark.parametrize("draw", [plot.convergence, plot.stress_by_dimension])
+@pytest.mark.parametrize("results", [[], {}, {"a": 1}, 3])
+def test_anything_but_results_is_refused(ax, draw, results):
+    with pytest.raises(InputError, match="needs a"):
+        draw(results, ax=ax)
