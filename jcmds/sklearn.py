@@ -1,0 +1,166 @@
+"""Conditional MDS as a scikit-learn transformer."""
+
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+import jcmds
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.metrics import pairwise_distances
+    from sklearn.utils import Tags, check_random_state
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "jcmds.sklearn needs scikit-learn 1.8 or later. Install the extra: "
+        "pip install 'jcmds[sklearn]'"
+    ) from error
+
+__all__ = ["ConditionalMDS"]
+
+
+class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Map what the known features leave unexplained in the distances between samples.
+
+    The known features go to each method as `known=`. If both they and X are pandas objects, they
+    are joined by label, and otherwise by position. With metadata routing on, `known` is requested
+    by default.
+
+    Args:
+        metric: A metric of `sklearn.metrics.pairwise_distances`, or "precomputed". Then X is a
+            square matrix in `fit`, and has one column for each fitted sample in `transform`.
+        metric_params: Keyword arguments for the metric.
+        random_state: The `seed` of `jcmds.fit`, or a `RandomState` or None to draw one from.
+        n_components, weights, level, ties, effects, missing, categorical, solver, init,
+            n_restarts, tol, min_decrease, max_iter, dtype, progress: As in `jcmds.fit`.
+
+    Attributes:
+        result_: The whole `jcmds.Result`, for `jcmds.plot`, `save` and the rest.
+        embedding_, effects_, imputed_, stress_, n_iter_: The members of `result_` by those names.
+            `stress_` is normalized, unlike that of scikit-learn's metric MDS.
+    """
+
+    __metadata_request__fit: ClassVar = {"known": True}
+    __metadata_request__transform: ClassVar = {"known": True}
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        weights: Any = None,
+        level: str = "ratio",
+        ties: str = "primary",
+        effects: str = "full",
+        missing: str = "cell",
+        categorical: Any = None,
+        solver: Any = "accelerated",
+        init: Any = "auto",
+        n_restarts: int | None = None,
+        tol: float | None = None,
+        min_decrease: float | None = None,
+        max_iter: int = 10_000,
+        dtype: Any = None,
+        progress: bool | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.metric = metric
+        self.metric_params = metric_params
+        self.weights = weights
+        self.level = level
+        self.ties = ties
+        self.effects = effects
+        self.missing = missing
+        self.categorical = categorical
+        self.solver = solver
+        self.init = init
+        self.n_restarts = n_restarts
+        self.tol = tol
+        self.min_decrease = min_decrease
+        self.max_iter = max_iter
+        self.dtype = dtype
+        self.progress = progress
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, known: Any = None) -> Self:
+        """Fit the map. `y` is ignored, so that a pipeline's target never leaks into it."""
+        options = self.get_params(deep=False)
+        del options["metric"], options["metric_params"]
+        seed = options.pop("random_state")
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+
+        rows, known = _join(X, known)
+        samples = self._validate(X, ensure_min_samples=2, copy=not self._precomputed)
+        if self._precomputed:
+            self._samples, matrix = None, samples if rows is None else X
+        else:
+            self._samples, matrix = samples, _frame(self._distances(samples), rows, rows)
+        self.result_ = result = jcmds.fit(matrix, known, seed=int(seed), **options)
+        self.embedding_ = result.embedding
+        self.effects_ = result.effects
+        self.imputed_ = result.imputed
+        self.stress_ = result.stress
+        self.n_iter_ = result.n_iter
+        self._n_features_out = result.embedding.shape[1]
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, known: Any = None) -> np.ndarray:
+        """Fit the map, and return the samples' places on it."""
+        return self.fit(X, y, known).embedding_.copy()
+
+    def transform(self, X: Any, known: Any = None) -> np.ndarray:
+        """Place new samples by `jcmds.place`. Known features that are not given are imputed."""
+        check_is_fitted(self)
+        rows, known = _join(X, known)
+        samples = self._validate(X, reset=False)
+        if self._precomputed:
+            matrix = samples if rows is None else X
+        else:
+            matrix = _frame(self._distances(samples, self._samples), rows, self.result_.labels)
+        return jcmds.place(self.result_, matrix, known).embedding
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self._precomputed
+        tags.input_tags.sparse = not self._precomputed
+        tags.input_tags.allow_nan = self._precomputed or self.metric == "nan_euclidean"
+        return tags
+
+    @property
+    def _precomputed(self) -> bool:
+        return self.metric == "precomputed"
+
+    def _validate(self, X: Any, **options: Any) -> Any:
+        accepts = self.__sklearn_tags__().input_tags
+        return validate_data(
+            self,
+            X,
+            dtype=[np.float64, np.bool_],  # metrics such as Jaccard's want booleans
+            accept_sparse="csr" if accepts.sparse else False,
+            ensure_all_finite="allow-nan" if accepts.allow_nan else True,
+            **options,
+        )
+
+    def _distances(self, samples: Any, others: Any = None) -> np.ndarray:
+        return pairwise_distances(samples, others, self.metric, **(self.metric_params or {}))
+
+
+def _join(X: Any, known: Any) -> tuple[pd.Index | None, Any]:
+    """The labels of X, if it has any to join on, and `known` without labels if it has none."""
+    labelled = isinstance(known, pd.Series | pd.DataFrame)
+    # A resampled frame repeats its labels, and still lines up with a table resampled alike.
+    if isinstance(X, pd.DataFrame) and (
+        X.index.is_unique or (labelled and not X.index.equals(known.index))
+    ):
+        return X.index, known
+    return None, known.reset_index(drop=True) if labelled else known
+
+
+def _frame(matrix: np.ndarray, rows: Any, columns: Any) -> Any:
+    return matrix if rows is None else pd.DataFrame(matrix, rows, columns, copy=False)
