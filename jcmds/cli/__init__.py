@@ -1,0 +1,33 @@
+"""The command line. Until the arguments are parsed, it imports only the standard library."""
+
+import importlib
+import signal
+import warnings
+from collections.abc import Sequence
+
+from jcmds.cli import terminal
+from jcmds.cli.arguments import parse
+from jcmds.errors import FitWarning, InputError, InputWarning
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, 2 for bad input, or 1 if the system failed."""
+    args = parse(argv)
+    try:
+        # Python sees Ctrl-C only between compiled calls, and some libraries swallow it.
+        with terminal.on_interrupt(signal.SIG_DFL), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: terminal.complain("warning", message)
+            warnings.simplefilter("default", InputWarning)
+            warnings.simplefilter("default", FitWarning)
+            importlib.import_module(f"jcmds.cli.{args.command}").run(args)
+    except InputError as error:
+        terminal.complain("error", error)
+        return 2
+    except (OSError, MemoryError) as error:
+        terminal.complain("error", str(error) or "There is not enough memory.")
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 0
