@@ -4,20 +4,16 @@ Each function returns a square matrix, as a labelled frame if it was given one. 
 stays missing.
 """
 
-from collections.abc import Hashable
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.spatial import distance
 
 from jcmds.errors import InputError, check_choice, listing, warn
-from jcmds.fitting.dissimilarities import as_square
+from jcmds.fitting.arrays import Labels
+from jcmds.fitting.dissimilarities import ROUNDING, _read, as_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
-_ROUNDING = 1e-6  # relative; enough for values that were once held in float32
-
-Labels = list[Hashable] | None
 
 
 def kernel_dissimilarities(dissimilarities: Any, *, bandwidth: float | None = None) -> Any:
@@ -53,7 +49,7 @@ def from_similarities(
     """
     check_choice("method", method, SIMILARITY_METHODS)
     matrix, labels = _signed_square(similarities, "similarities")
-    slack = _ROUNDING * np.nanmax(np.abs(matrix))
+    slack = ROUNDING * np.nanmax(np.abs(matrix))
     if method == "inner_product":
         if maximum is not None:
             raise InputError("maximum has no meaning with method='inner_product'. Leave it out.")
@@ -89,14 +85,14 @@ def from_correlations(correlations: Any, *, absolute: bool = False) -> Any:
         absolute: Use |r|, so that variables that mirror each other land together.
     """
     matrix, labels = _signed_square(correlations, "correlations")
-    _refuse(np.abs(matrix) > 1 + _ROUNDING, matrix, labels, "A correlation lies in [-1, 1]")
-    unlike = np.diag(matrix.diagonal() < 1 - _ROUNDING)
+    _refuse(np.abs(matrix) > 1 + ROUNDING, matrix, labels, "A correlation lies in [-1, 1]")
+    unlike = np.diag(matrix.diagonal() < 1 - ROUNDING)
     _refuse(unlike, matrix, labels, "The diagonal of a correlation matrix is 1, or blank")
     matrix = np.abs(matrix) if absolute else matrix
     return _finish(np.sqrt(2 - 2 * matrix.clip(-1, 1)), labels)
 
 
-def labelled(matrix: np.ndarray, labels: Labels) -> Any:
+def labelled(matrix: np.ndarray, labels: Labels | None) -> Any:
     """The matrix as a frame, if it has labels."""
     if labels is None:
         return matrix
@@ -110,34 +106,26 @@ def check_positive(name: str, value: Any) -> None:
         raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
 
 
-def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels]:
+def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels | None]:
     """A square copy, with NaN for whatever is not given."""
-    labels = None
-    if hasattr(values, "columns"):
-        labels = list(values.index)
-        if odd := set(labels) ^ set(values.columns):
-            raise InputError(f"The rows and columns of the {what} differ in {listing(odd)}.")
-        values = values[labels].to_numpy(dtype=float, na_value=np.nan)
-    matrix: np.ndarray = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
-    if distance.is_valid_y(matrix):
-        matrix = distance.squareform(matrix)
+    matrix, labels = _read(values, what)
+    matrix = matrix.copy()
+    if np.ndim(values) == 1:
         np.fill_diagonal(matrix, np.nan)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"The {what} must be square or condensed, not of shape {matrix.shape}.")
     if np.isnan(matrix).all():
         raise InputError(f"The {what} hold no value.")
     _refuse(np.isinf(matrix), matrix, labels, f"The {what} must be finite")
     return matrix, labels
 
 
-def _refuse(wrong: np.ndarray, matrix: np.ndarray, labels: Labels, rule: str) -> None:
+def _refuse(wrong: np.ndarray, matrix: np.ndarray, labels: Labels | None, rule: str) -> None:
     if wrong.any():
         row, column = divmod(int(wrong.argmax()), len(matrix))
         pair = listing([row, column] if labels is None else [labels[row], labels[column]])
         raise InputError(f"{rule}, but the value at ({pair}) is {matrix[row, column]:g}.")
 
 
-def _finish(matrix: np.ndarray, labels: Labels) -> Any:
+def _finish(matrix: np.ndarray, labels: Labels | None) -> Any:
     """Mirror and average the two halves by the rules of `fit`."""
     np.fill_diagonal(matrix, 0)
     return labelled(*as_square(labelled(matrix, labels)))

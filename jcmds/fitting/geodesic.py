@@ -1,13 +1,13 @@
 """Geodesic dissimilarities (Tenenbaum, de Silva and Langford, 2000), for conditional ISOMAP."""
 
 from decimal import ROUND_CEILING, Context
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from jcmds.errors import InputError, listing
+from jcmds.fitting.arrays import Labels, check_count
 from jcmds.fitting.conversions import check_positive, labelled
 from jcmds.fitting.dissimilarities import as_square
 
@@ -69,10 +69,8 @@ def _check_setting(n_neighbors: Any, radius: Any, n_objects: int) -> None:
         raise InputError("geodesic needs either n_neighbors or radius, and not both.")
     if radius is not None:
         check_positive("radius", radius)
-    elif not isinstance(n_neighbors, Integral) or not 0 < int(n_neighbors) < n_objects:
-        raise InputError(
-            f"n_neighbors must be a whole number from 1 to {n_objects - 1}, not {n_neighbors!r}."
-        )
+    elif check_count("n_neighbors", n_neighbors, 1) >= n_objects:
+        raise InputError(f"n_neighbors is {n_neighbors}, but there are only {n_objects} objects.")
 
 
 def _parts(links: np.ndarray) -> np.ndarray:
@@ -121,7 +119,7 @@ def _joining(lengths: np.ndarray, parts: np.ndarray, by_radius: bool) -> str:
     return f"n_neighbors={ranks[_bridges(ranks, parts)].max():.0f}"
 
 
-def _describe(parts: np.ndarray, labels: list[Any] | None) -> str:
+def _describe(parts: np.ndarray, labels: Labels | None) -> str:
     sizes = np.bincount(parts)
     smallest = np.flatnonzero(parts == sizes.argmin()).tolist()
     members = listing(smallest if labels is None else [labels[index] for index in smallest], 5)

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jcmds.errors import InputError, listing
+from jcmds.fitting.arrays import Labels, is_numbering, positions
+from jcmds.fitting.dissimilarities import as_square
 from jcmds.fitting.result import Result
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
 
@@ -18,8 +20,6 @@ def shepard(result: Result, dissimilarities: Any, *, ax: Axes | None = None) -> 
     Distances are those of the whole configuration, known features included. `dissimilarities`
     takes any form that `fit` takes.
     """
-    from jcmds.fitting.dissimilarities import as_square
-
     matrix, labels = as_square(dissimilarities)
     configuration = result.configuration[_rows(result, len(matrix), labels)]
     present = np.flatnonzero(np.triu(~np.isnan(matrix), 1))
@@ -110,18 +110,17 @@ def _all_results(items: Collection[Any]) -> bool:
     return len(items) > 0 and all(isinstance(item, Result) for item in items)
 
 
-def _rows(result: Result, n_objects: int, labels: list[Any] | None) -> list[int]:
-    """The result's row for each object of the dissimilarities."""
-    rows = list(range(len(result.labels)))
+def _rows(result: Result, n_objects: int, labels: Labels | None) -> np.ndarray:
+    """The result's row for each object: by label if both sides have labels, else by position."""
     if labels is not None:
-        position = dict(zip(result.labels, rows, strict=True))
-        absent = [label for label in labels if label not in position]
-        if not absent:
-            return [position[label] for label in labels]
-        if result.labels != rows:  # a fit without labels is joined by position
-            raise InputError(f"The dissimilarities hold {listing(absent)}, and the fit does not.")
+        rows = positions(labels, result.labels)
+        if rows.min() >= 0:
+            return rows
+        if not (is_numbering(labels) or is_numbering(result.labels)):
+            absent = listing(labels[index] for index in np.flatnonzero(rows < 0))
+            raise InputError(f"The dissimilarities hold {absent}, and the fit does not.")
     if n_objects != len(result.labels):
         raise InputError(
             f"The dissimilarities have {n_objects} objects, and the fit has {len(result.labels)}."
         )
-    return rows
+    return np.arange(n_objects)

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 
 from jcmds.errors import InputError, listing
+from jcmds.fitting.arrays import is_numbering
 from jcmds.fitting.result import Points
 
 _GREY = to_rgba("0.75")
@@ -51,17 +52,13 @@ def _given(points: Points, color: Any) -> tuple[np.ndarray, tuple[Hashable, ...]
         and series.index.isin(points.labels).any()
     ):
         series = series.reindex(points.labels)
-    elif not isinstance(series.index, pd.RangeIndex) and points.labels != list(range(n_objects)):
+    elif not isinstance(series.index, pd.RangeIndex) and not is_numbering(points.labels):
         raise InputError(f"The index of color must hold the labels once: {listing(points.labels)}.")
     if len(series) != n_objects:
         raise InputError(f"color has {len(series)} values, and there are {n_objects} objects.")
     values = series.to_numpy(dtype=object, na_value=np.nan)
-    kinds = set(map(type, values))
-    if (
-        series.dtype != "category"
-        and all(issubclass(kind, Real) for kind in kinds - {bool})
-        and bool not in kinds
-    ):
+    numeric = all(issubclass(kind, Real) and kind is not bool for kind in set(map(type, values)))
+    if numeric and series.dtype != "category":
         return values, None
     return values, tuple(pd.Categorical(series).categories)
 

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
 from jcmds.errors import InputError, listing
+from jcmds.fitting.arrays import is_numbering
 from jcmds.fitting.result import Points, Result
 from jcmds.plot.colors import Key, colors_for
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
@@ -88,7 +89,7 @@ def _columns(dims: int | Sequence[int] | None, n_components: int) -> list[int]:
 
 def _positions(labels: list[Hashable], wanted: bool | Iterable[Hashable] | None) -> list[int]:
     if wanted is None:  # row numbers say little, so they give way sooner
-        wanted = len(labels) <= _SOME and (len(labels) <= _FEW or labels != [*range(len(labels))])
+        wanted = len(labels) <= _SOME and (len(labels) <= _FEW or not is_numbering(labels))
     if isinstance(wanted, bool | np.bool_):
         return list(range(len(labels))) if wanted else []
     position = {label: index for index, label in enumerate(labels)}

@@ -92,7 +92,7 @@ def test_missing_pairs_can_split_the_graph_for_good():
     [
         ({}, "either n_neighbors or radius"),
         ({"n_neighbors": 1, "radius": 1}, "not both"),
-        ({"n_neighbors": 3}, "from 1 to 2"),
+        ({"n_neighbors": 3}, "only 3 objects"),
         ({"n_neighbors": 1.5}, "whole number"),
         ({"radius": np.nan}, "above zero"),
     ],

@@ -98,7 +98,7 @@ def test_any_number_survives(tmp_path, dtype, monkeypatch):
     [
         {"features": ()},
         {"features": [AGE], "n_components": 1},
-        {"disparities": np.eye(15) / 3, "transformation": np.eye(2), "level_rule": np.eye(3)[:1]},
+        {"disparities": np.eye(15) / 3, "transformation": np.eye(2), "trilaterated": np.eye(15)},
         {"landmarks": np.array([7, 0, 3]), "disparities": np.eye(3)},
     ],
     ids=["plain", "numbers", "ordinal", "landmarks"],
