@@ -26,6 +26,7 @@ _HOMES = {
     "random_start": "solvers.starts",
     "spectral_start": "solvers.starts",
     "complete_cases_start": "solvers.starts",
+    "given_start": "solvers.starts",
     "closed_form": "solvers.closed_form",
     "Result": "fitting.result",
     "fit": "fitting.fit",

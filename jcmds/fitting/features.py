@@ -42,6 +42,11 @@ def spans(features: Sequence[Feature]) -> list[slice]:
     return [slice(end - feature.width, end) for feature, end in zip(features, ends, strict=True)]
 
 
+def feature_of_column(features: Sequence[Feature]) -> tuple[int, ...]:
+    """For each column of V, the position of its feature."""
+    return tuple(index for index, feature in enumerate(features) for _ in range(feature.width))
+
+
 def encode(features: Sequence[Feature], values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """V (N, q) from a table (N, k) of numbers and levels, with NaN at the `gaps`."""
     known = np.full((len(values), sum(feature.width for feature in features)), np.nan)

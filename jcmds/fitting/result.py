@@ -82,7 +82,8 @@ class Result(Points):
         settings: The options that the fit ran with, as plain values.
         disparities: The transformed dissimilarities, (N, N). None at the ratio level.
         transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.
-        level_rule: The coefficients with which `place` chooses a missing level, or None.
+        trilaterated: Where each object (or landmark) falls by its dissimilarities alone. `place`
+            learns from it to choose a missing level. None if no feature is a category.
         landmarks: The positions of the landmarks if `fit_landmarks` made this, or None.
     """
 
@@ -97,7 +98,7 @@ class Result(Points):
     settings: dict[str, Any]
     disparities: np.ndarray | None = None
     transformation: np.ndarray | None = None
-    level_rule: np.ndarray | None = None
+    trilaterated: np.ndarray | None = None
     landmarks: np.ndarray | None = None
 
     @property
@@ -136,6 +137,13 @@ class Result(Points):
         parts = (known[:, span] @ self.effects[span] for span in spans(self.features))
         sizes = [float(np.sqrt(np.nanvar(part, axis=0).sum() / total)) for part in parts]
         return dict(zip(self.feature_names, sizes, strict=True))
+
+    def coordinates_of(self, known: np.ndarray) -> np.ndarray:
+        """The rows of Ṽ that some rows of V would have on this map."""
+        fullest = self.gaps.sum(1).argmin()  # in either model, its Ṽ follows from its V
+        row = slice(fullest, fullest + 1)
+        origin = encode(self.features, self.imputed[row], np.zeros_like(self.gaps[row]))
+        return self.known_coordinates[row] + (known - origin) @ self.effects
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the folder that the command line writes, and that `jcmds.load` reads."""

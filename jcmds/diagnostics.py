@@ -1,0 +1,161 @@
+"""Checks that a solution is what it claims to be.
+
+Those that take a problem and parameters are pure functions. `rebuild` gives both for a `Result`.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jax.typing import ArrayLike
+
+from jcmds.fitting.rebuild import rebuild
+from jcmds.model.majorization import smacof_step
+from jcmds.model.numerics import precise, safe_divide, safe_sqrt
+from jcmds.model.objective import disparities, misfit_and_forces, stress
+from jcmds.model.pairs import distance_tiles, or_zero, unfold
+from jcmds.model.problem import Params, Problem
+from jcmds.solvers.curvature import Curvature
+from jcmds.solvers.gradient import units
+
+__all__ = [
+    "gradient_norm",
+    "is_monotone",
+    "majorization_chain",
+    "majorizer",
+    "rebuild",
+    "residuals",
+    "second_order",
+    "stress_by_object",
+]
+
+
+def is_monotone(history: ArrayLike, tol: float | None = None) -> Any:
+    """Whether stress never rose by more than `tol` along the last axis of `history`.
+
+    None allows for rounding: 8 ε √stress, with the ε of the history's dtype.
+    """
+    values: Any = history if isinstance(history, jax.Array) else np.asarray(history)
+    before, after = values[..., :-1], values[..., 1:]
+    allowed = (
+        8 * np.finfo(np.result_type(values.dtype, 0.0)).eps * before**0.5 if tol is None else tol
+    )
+    return (after <= before + allowed).all(axis=-1)
+
+
+@jax.jit
+@precise
+def majorizer(problem: Problem, params: Params, support: Params) -> Array:
+    """Appendix D's τ, normalized as stress is: at least stress everywhere, and equal at `support`.
+
+    With X and Z the two configurations, τ = η_δ² + tr XᵀHX - 2 tr XᵀC(Z)Z. It is computed as an
+    expansion around Z, which is the same quadratic without the cancellation.
+    """
+    centre = problem.configuration(support)
+    misfit, forces = misfit_and_forces(centre, disparities(problem, centre), problem.weights)
+    shift = problem.configuration(params) - centre
+    return (misfit + jnp.vdot(shift, problem.laplacian.times(shift) - 2 * forces)) / problem.total
+
+
+@jax.jit
+def majorization_chain(problem: Problem, params: Params) -> Array:
+    """Appendix D's chain for one step from Z to X: [σ(X), τ(X, Z), τ(Z, Z), σ(Z)].
+
+    The four never fall from left to right, and the last two are equal.
+    """
+    moved = smacof_step(problem, params)
+    bounds = (majorizer(problem, point, params) for point in (moved, params))
+    return jnp.stack([stress(problem, moved), *bounds, stress(problem, params)])
+
+
+@jax.jit
+@precise
+def gradient_norm(problem: Problem, params: Params) -> Array:
+    """The length of `jax.grad(stress)`, in units that do not depend on those of the data."""
+    gradient = ravel_pytree(jax.grad(stress, argnums=1)(problem, params))[0]
+    return safe_sqrt(jnp.sum((gradient * ravel_pytree(units(problem, params))[0]) ** 2))
+
+
+class SecondOrder(NamedTuple):
+    """What `second_order` finds.
+
+    Attributes:
+        curvature: The least curvature of stress, as a share of the majorizer's in that direction.
+        direction: Where that is. From a saddle, a small move along it lowers stress.
+        is_minimum: The gradient vanishes, and `curvature` is positive.
+        is_saddle: The gradient vanishes, and `curvature` is negative.
+    """
+
+    curvature: Array
+    direction: Params
+    is_minimum: Array
+    is_saddle: Array
+
+
+@functools.partial(jax.jit, static_argnames="n_products")
+@precise
+def second_order(problem: Problem, params: Params, *, n_products: int = 100) -> SecondOrder:
+    """Tell a minimum from a saddle, with shifts and rotations of the map set aside.
+
+    The Lanczos method looks for the least curvature with `n_products` Hessian-vector products.
+    A negative one is proof. A positive one is an upper bound that more products tighten. Where the
+    gradient does not vanish, or the curvature is 0 to within its error, neither flag is set.
+    """
+    curvature = Curvature(problem, params)
+    least, vector = _lanczos(curvature, min(n_products, len(curvature.position)))
+    slope = gradient_norm(problem, params)
+    margin = jnp.maximum(slope, 100 * jnp.finfo(slope.dtype).eps)
+    stationary = slope < jnp.finfo(slope.dtype).eps ** 0.25 * 10
+    direction = curvature.flat.unravel(curvature.unit * vector)
+    return SecondOrder(
+        least, direction, stationary & (least > margin), stationary & (least < -margin)
+    )
+
+
+def _lanczos(curvature: Curvature, n_steps: int) -> tuple[Array, Array]:
+    """The least eigenvalue of M⁻¹∇²σ, and its vector, from a basis that is orthonormal in M."""
+    position = curvature.position
+    exhausted = jnp.finfo(position.dtype).eps ** 0.4
+
+    def extend(state: tuple[Array, Array, Array], k: Array) -> tuple[Any, Array]:
+        basis, duals, dual = state  # each dual is M times its vector
+        for _ in range(2):  # once is not enough to stay orthogonal
+            dual -= (basis @ dual) @ duals
+        vector = curvature.precondition(dual)
+        length = safe_sqrt(jnp.vdot(vector, dual))
+        length = jnp.where(length > exhausted, length, 0)
+        vector, dual = safe_divide(vector, length), safe_divide(dual, length)
+        image = curvature.times(vector)
+        return (basis.at[k].set(vector), duals.at[k].set(dual), image), image
+
+    empty = jnp.zeros((n_steps, len(position)), position.dtype)
+    first = curvature.project(jax.random.normal(jax.random.key(0), position.shape, position.dtype))
+    (basis, _, _), images = lax.scan(extend, (empty, empty, first), jnp.arange(n_steps))
+    unused = jnp.diag(jnp.where(basis.any(1), 0, 2).astype(position.dtype))  # above any curvature
+    values, vectors = jnp.linalg.eigh(basis @ images.T + unused)
+    return values[0], vectors[:, 0] @ basis
+
+
+@jax.jit
+@precise
+def residuals(problem: Problem, params: Params) -> Array:
+    """δ - d for each pair, (N, N), with NaN for a missing one. δ is transformed as in `stress`."""
+    return unfold(_residual_tiles(problem, params), problem.n_objects)
+
+
+@jax.jit
+@precise
+def stress_by_object(problem: Problem, params: Params) -> Array:
+    """Each object's share of stress, (N,): half of each of its pairs. The shares sum to stress."""
+    misfits = or_zero(_residual_tiles(problem, params)) ** 2
+    misfits *= 1 if problem.weights is None else problem.weights
+    return unfold(misfits, problem.n_objects).sum(1) / 2 / problem.total
+
+
+def _residual_tiles(problem: Problem, params: Params) -> Array:
+    points = problem.configuration(params)
+    return disparities(problem, points) - distance_tiles(points, problem.targets)

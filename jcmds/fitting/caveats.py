@@ -1,0 +1,74 @@
+"""Warnings about a result that should not be taken at face value."""
+
+import numpy as np
+
+from jcmds.errors import FitWarning, listing, warn
+from jcmds.fitting.features import encode, spans
+from jcmds.fitting.result import Result
+
+NO_EFFECT = 0.02  # of the map's radius, for one standard deviation of a feature
+WILD = 5  # standard deviations: the root mean square of a feature's imputed values
+
+
+def warn_about(result: Result) -> None:
+    if result.status == "max_iter":
+        warn(
+            f"The best run reached max_iter={result.n_iter} before it converged. Raise max_iter, "
+            "or go on from this result with init=result.",
+            FitWarning,
+        )
+    if idle := _features_without_effect(result):
+        warn(
+            f"B is nearly singular: {listing(idle)} has almost no effect of its own on the "
+            "dissimilarities, so its imputed values mean nothing.",
+            FitWarning,
+        )
+    if wild := [name for name in _wildly_imputed(result) if name not in idle]:
+        warn(
+            f"The imputed values of {listing(wild)} lie far outside the observed ones, so they "
+            "have soaked up misfit. Check them with jcmds.cross_validate.",
+            FitWarning,
+        )
+    if result.settings["level"] == "ordinal" and _is_degenerate(result):
+        warn(
+            "The ordinal solution is degenerate: stress is near zero because the objects have "
+            "collapsed into a few clusters. Use level='interval' or 'ratio', or fit each cluster "
+            "by itself.",
+            FitWarning,
+        )
+
+
+def _features_without_effect(result: Result) -> list[object]:
+    """Those with gaps whose rows of B are nearly a combination of the other features' rows."""
+    known = encode(result.features, result.imputed, result.gaps)
+    rows = result.effects * np.nanstd(known, axis=0)[:, None]
+    radius = np.sqrt(result.configuration.var(0).sum())
+    idle: list[object] = []
+    for feature, span, gaps in zip(
+        result.features, spans(result.features), result.gaps.T, strict=True
+    ):
+        others = np.delete(rows, span, axis=0)
+        own = rows[span] - rows[span] @ np.linalg.pinv(others, rcond=1e-8) @ others
+        if gaps.any() and np.linalg.norm(own) < NO_EFFECT * radius:
+            idle.append(feature.name)
+    return idle
+
+
+def _wildly_imputed(result: Result) -> list[object]:
+    wild: list[object] = []
+    for feature, values, gaps in zip(result.features, result.imputed.T, result.gaps.T, strict=True):
+        if feature.levels is None and gaps.any():
+            observed, imputed = values[~gaps].astype(float), values[gaps].astype(float)
+            if np.sqrt(np.mean((imputed - observed.mean()) ** 2)) > WILD * observed.std():
+                wild.append(feature.name)
+    return wild
+
+
+def _is_degenerate(result: Result) -> bool:
+    """Whether a near-perfect fit comes from a curve that is a few flat steps."""
+    assert result.transformation is not None
+    curve = result.transformation[:, 1]
+    counts = np.sort(np.histogram(curve, bins=50, range=(0, curve.max()))[0])
+    return bool(
+        result.stress1 < 0.01 and len(curve) >= 10 and counts[-4:].sum() >= 0.9 * len(curve)
+    )

@@ -1,0 +1,94 @@
+"""One call from the user's data to a fitted map."""
+
+from typing import Any
+
+from jcmds.errors import InputError
+from jcmds.fitting.caveats import warn_about
+from jcmds.fitting.dissimilarities import as_weighted_square
+from jcmds.fitting.job import Job
+from jcmds.fitting.known import read_table
+from jcmds.fitting.options import Options
+from jcmds.fitting.result import Result
+
+
+def fit(
+    dissimilarities: Any,
+    known: Any = None,
+    n_components: int = 2,
+    *,
+    weights: Any = None,
+    level: str = "ratio",
+    ties: str = "primary",
+    effects: str = "full",
+    missing: str = "cell",
+    categorical: Any = None,
+    solver: Any = "accelerated",
+    init: Any = "auto",
+    n_restarts: int | None = None,
+    seed: Any = 0,
+    tol: float | None = None,
+    min_decrease: float | None = None,
+    max_iter: int = 10_000,
+    dtype: Any = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find the coordinates that the known features do not explain, and impute their gaps.
+
+    Args:
+        dissimilarities: (N, N), SciPy-condensed, or a labelled DataFrame. NaN or masked is missing.
+        known: (N,), (N, q), a Series or a DataFrame, with NaN for what is missing. A labelled
+            table is joined to a labelled matrix by label. None gives ordinary MDS.
+        n_components: p, the number of coordinates to find.
+        weights: A weight for each pair, in any form that `dissimilarities` takes; "sammon" for
+            1/δ; or "cca" for weights that fall with the distance in the map.
+        level: "ratio" fits δ as it is, "interval" any rising line of δ, and "ordinal" any rising
+            function of δ.
+        ties: At the ordinal level, "primary" lets equal dissimilarities part, and "secondary"
+            keeps them equal.
+        effects: The form of B: "full" or "diagonal".
+        missing: "cell" uses every observed value. "row" is the paper's model, in which one gap
+            frees the object's whole row.
+        categorical: Names or positions of numeric columns that are really categories. Text,
+            boolean and pandas-categorical columns always are.
+        solver: "accelerated", "smacof" (the paper's iteration), or an optax optimizer.
+        init: "auto" (spectral, closed form, then random), "spectral", "closed_form",
+            "complete_cases", "random", an earlier result, or a mapping with "embedding",
+            "effects" and "imputed".
+        n_restarts: The number of starts in all. Those beyond what `init` fixes are random. None
+            is 256 for a tiny problem, falling to 1 for a large one or for a single fixed start.
+        seed: An int or a JAX key.
+        tol: Stop once stationarity is below this. None is 1e-7 in float64 and 1e-5 in float32,
+            and 0 runs all `max_iter` steps.
+        min_decrease: The paper's γ: also stop once a step changes stress by no more than this.
+        max_iter: The most steps for each start.
+        dtype: float32 or float64. None is float64 where the device has it.
+        progress: Whether to show a bar. None shows one on long work, in a terminal or a notebook.
+
+    Raises:
+        InputError: The input cannot be used. The message names the cause and the place.
+    """
+    if isinstance(dissimilarities, str):
+        raise InputError(f"fit takes numbers, not a path. jcmds.io reads {dissimilarities!r}.")
+    weighting, weights = (weights, None) if isinstance(weights, str) else (None, weights)
+    options = Options(
+        n_components=n_components,
+        weighting=weighting,
+        level=level,
+        ties=ties,
+        effects=effects,
+        missing=missing,
+        solver=solver,
+        init=init,
+        n_restarts=n_restarts,
+        seed=seed,
+        tol=tol,
+        min_decrease=min_decrease,
+        max_iter=max_iter,
+        dtype=dtype,
+        progress=progress,
+    )
+    square, weights, labels = as_weighted_square(dissimilarities, weights)
+    table = read_table(known, labels, len(square), categorical)
+    result = Job(square, weights, table, options).run()
+    warn_about(result)
+    return result

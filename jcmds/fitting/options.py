@@ -1,0 +1,86 @@
+"""The options of a fit, checked."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jcmds.errors import InputError, check_choice
+from jcmds.fitting.arrays import check_count
+from jcmds.fitting.inits import read_seed
+from jcmds.model.problem import Form
+from jcmds.model.weightings import WEIGHTINGS
+from jcmds.solvers.loop import Rule
+from jcmds.solvers.methods import check_solver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `fit`. `weighting` is its `weights` when that is a name."""
+
+    n_components: int
+    weighting: str | None
+    level: str
+    ties: str
+    effects: str
+    missing: str
+    solver: Any
+    init: Any
+    n_restarts: int | None
+    seed: Any
+    tol: float | None
+    min_decrease: float | None
+    max_iter: int
+    dtype: Any
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        check_count("n_components", self.n_components, 1)
+        check_count("max_iter", self.max_iter, 0)
+        if self.weighting is not None:
+            check_choice("weights", self.weighting, [*WEIGHTINGS, "cca"])
+        for name, value in (("tol", self.tol), ("min_decrease", self.min_decrease)):
+            if value is not None and not (isinstance(value, numbers.Real) and float(value) >= 0):
+                raise InputError(f"{name} must be None or a number of at least 0, not {value!r}.")
+        Form(self.effects, self.missing, self.level, self.ties)
+        check_solver(self.solver)
+        read_seed(self.seed)
+        choose_dtype(self.dtype)
+
+    @property
+    def rule(self) -> Rule:
+        dtype = choose_dtype(self.dtype)
+        tol, min_decrease, max_iter = Rule.of(dtype, self.tol, self.min_decrease, self.max_iter)
+        return Rule(dtype.type(tol), dtype.type(min_decrease), np.int32(min(max_iter, 2**31 - 1)))
+
+    def settings(self) -> dict[str, Any]:
+        """As plain values, with the defaults filled in."""
+        high, low = read_seed(self.seed).tolist()
+        return {
+            "n_components": int(self.n_components),
+            "weights": self.weighting,
+            "level": self.level,
+            "ties": self.ties,
+            "effects": self.effects,
+            "missing": self.missing,
+            "solver": self.solver if isinstance(self.solver, str) else "optax",
+            "init": self.init if isinstance(self.init, str) else "given",
+            "seed": high * 2**32 + low,
+            "tol": float(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol),
+            "min_decrease": None if self.min_decrease is None else float(self.min_decrease),
+            "max_iter": int(self.max_iter),
+            "dtype": choose_dtype(self.dtype).name,
+        }
+
+
+def choose_dtype(dtype: Any) -> np.dtype:
+    if dtype is None:
+        return np.dtype(np.float64 if jax.default_backend() in ("cpu", "gpu") else np.float32)
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    except TypeError:
+        pass
+    raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")

@@ -1,0 +1,64 @@
+"""Weighted isotonic regression that runs under `jit`, `vmap` and `grad`."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jcmds.errors import InputError
+from jcmds.model.numerics import safe_divide
+
+
+@jax.jit
+def isotonic_regression(values: ArrayLike, weights: ArrayLike | None = None) -> Array:
+    """The non-decreasing vector nearest to `values` (n,), in weighted least squares.
+
+    A value with zero weight takes the fit of a neighbour.
+    """
+    values = jnp.asarray(values, jnp.result_type(values, float))
+    weights = jnp.ones_like(values) if weights is None else jnp.asarray(weights, values.dtype)
+    if values.ndim != 1 or weights.shape != values.shape:
+        shapes = f"{values.shape} and {weights.shape}"
+        raise InputError(f"values and weights must be vectors of one length, not {shapes}.")
+    terms = jnp.stack([weights * jnp.where(weights > 0, values, 0), weights], axis=1)
+    # The pools are constant almost everywhere, so the derivative is that of their means.
+    pools = _pools(lax.stop_gradient(terms))
+    sums = jnp.zeros_like(terms).at[pools].add(terms)
+    return safe_divide(sums[:, 0], sums[:, 1])[pools]
+
+
+@jax.custom_batching.sequential_vmap
+def _pools(terms: Array) -> Array:
+    """Pool adjacent violators, and give the index at which each term's pool begins.
+
+    A term is (w·y, w). The loops touch a few scalars at a time, which lets XLA compile them into
+    one kernel on a CPU. Batching them would turn each read into a gather, hence `sequential_vmap`.
+    """
+    n = np.int32(len(terms))
+
+    # Once term i is added, sums[i] and firsts[i] describe the pool that ends at i.
+    def add(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        sums, firsts = state
+
+        def violates(pool: tuple[Array, Array]) -> Array:
+            own, before = pool[0], _read(sums, pool[1] - 1)
+            return (pool[1] > 0) & (before[0] * own[1] >= own[0] * before[1])
+
+        def merge(pool: tuple[Array, Array]) -> tuple[Array, Array]:
+            return pool[0] + _read(sums, pool[1] - 1), _read(firsts, pool[1] - 1)
+
+        own, first = lax.while_loop(violates, merge, (_read(sums, i), i))
+        return _write(sums, own, i, 0), _write(firsts, first, i, 0)
+
+    def spread_back(first: Array, candidate: Array) -> tuple[Array, Array]:
+        return (jnp.minimum(first, candidate),) * 2
+
+    _, firsts = lax.fori_loop(np.int32(0), n, add, (terms, jnp.zeros(n, jnp.int32)))
+    return lax.scan(spread_back, jnp.int32(n), firsts, reverse=True)[1]
+
+
+_read = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+_write = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)

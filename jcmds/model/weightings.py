@@ -1,0 +1,22 @@
+"""Weights that follow from the dissimilarities."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jcmds.model.pairs import or_zero
+
+SAMMON_FLOOR = 1e-4  # of the mean dissimilarity; a larger range of weights leaves H near singular
+
+
+def sammon(dissimilarities: Array) -> Array:
+    """w = 1/δ. Twins get the weight of the closest distinct pair, in place of infinity."""
+    values = or_zero(dissimilarities)
+    distinct = values > 0
+    mean = jnp.mean(values, where=distinct)
+    closest = jnp.min(values, where=distinct, initial=jnp.inf)
+    return mean / jnp.maximum(jnp.where(distinct, values, closest), SAMMON_FLOOR * mean)
+
+
+WEIGHTINGS: dict[str, Callable[[Array], Array]] = {"sammon": sammon}

@@ -1,0 +1,75 @@
+"""The closed-form solution of Appendix A."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jcmds.model.imputation import params_at
+from jcmds.model.numerics import precise, safe_divide, safe_sqrt, solve_small
+from jcmds.model.pairs import or_zero, sweep
+from jcmds.model.problem import Params, Problem
+from jcmds.solvers.classical import floored_root, leading_eigenvectors, squares_product
+
+
+@functools.partial(jax.jit, static_argnames=("n_components", "n_rounds"))
+@precise
+def closed_form(
+    problem: Problem, n_components: int, *, floor: float = 0.0, n_rounds: int = 30
+) -> Params:
+    """B by a regression of δ² on the known features, then U by classical scaling of the rest.
+
+    Both use the complete objects, of which there must be more than p + q, and ignore the sizes of
+    the weights. The other objects are then placed by their dissimilarities to those.
+
+    Args:
+        problem: From `make_problem`.
+        n_components: p.
+        floor: The least share of the variance to give any axis. The paper's is 0. A start needs
+            more, such as 1e-4, since no step revives an axis that is all zero.
+        n_rounds: Above 128 objects, the rounds of subspace iteration that find U.
+    """
+    complete = ~problem.gaps.any(1, keepdims=True)
+
+    def centred(values: Array) -> Array:
+        return jnp.where(complete, values - jnp.mean(values, axis=0, where=complete), 0)
+
+    known = centred(problem.known)
+    effects = _effects(problem, known, complete, floor)
+    explained = known @ effects
+    squares = squares_product(problem)
+
+    def unexplained_gram(block: Array) -> Array:
+        return -centred(squares(centred(block))) / 2 - explained @ (explained.T @ block)
+
+    values, vectors = leading_eigenvectors(unexplained_gram, problem, n_components, n_rounds)
+    anchors = jnp.concatenate([vectors * floored_root(values, floor), explained], axis=1)
+
+    # Gower's formula for adding a point to a classical scaling.
+    inner = squares(centred(anchors))
+    inner = (jnp.mean(inner, axis=0, where=complete) - inner) / 2
+    points = jnp.where(complete, anchors, solve_small(anchors.T @ anchors, inner.T).T)
+    origin = jnp.mean(problem.known, axis=0, where=complete) @ effects
+    return params_at(problem, points[:, :n_components], effects, points[:, n_components:] + origin)
+
+
+def _effects(problem: Problem, known: Array, complete: Array, floor: float) -> Array:
+    """Step 1: B = R diag(√β), from δ² = μ + Σ β_k (r_kᵀ(v_i - v_j))² by least squares."""
+    if problem.n_known == 0:
+        return jnp.zeros((0, 0), known.dtype)
+    covariance = problem.constrain(known.T @ known) / jnp.sum(complete, dtype=known.dtype)
+    variances, axes = jnp.linalg.eigh(covariance)
+    whitening = axes * safe_divide(jnp.ones_like(variances), safe_sqrt(variances)) @ axes.T
+
+    def moments(here: Array, there: Array, tile: Array) -> tuple[None, Array]:
+        used = here[0][:, None] * there[0] * ~jnp.isnan(tile)
+        squares = [(a[:, None] - b) ** 2 for a, b in zip(here[1:], there[1:], strict=True)]
+        terms = [used, *(used * square for square in squares), used * or_zero(tile) ** 2]
+        table = jnp.stack(terms).reshape(len(terms), -1)
+        return None, table[:-1] @ table.T
+
+    columns = jnp.concatenate([complete.astype(known.dtype), known @ whitening], axis=1)
+    normal = sweep(moments, columns, problem.targets)[1].sum(0)
+    slopes = solve_small(normal[:, :-1], normal[:, -1:])[1:, 0]
+    return whitening * safe_sqrt(jnp.maximum(slopes, floor * problem.scale**2))

@@ -1,0 +1,68 @@
+"""The Hessian of stress, with the directions that cannot change stress set aside."""
+
+import itertools
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jcmds.model.majorization import precondition
+from jcmds.model.numerics import precise
+from jcmds.model.problem import Params, Problem
+from jcmds.solvers.gradient import units
+from jcmds.solvers.methods import Flat
+
+
+class Curvature:
+    """Linear maps at one point, on flat vectors in the units of `gradient.units`."""
+
+    def __init__(self, problem: Problem, params: Params) -> None:
+        self.problem, self.params, self.flat = problem, params, Flat(problem, params)
+        self.position = ravel_pytree(params)[0]
+        self.unit = ravel_pytree(units(problem, params))[0]
+        idle = [ravel_pytree(motion)[0] / self.unit for motion in _rigid_motions(problem, params)]
+        self.idle = jnp.stack(idle, axis=1)
+        self.idle_inverse = jnp.linalg.pinv(self.idle)
+
+    @precise
+    def project(self, vector: Array) -> Array:
+        """Drop the entries that the model ignores, and the rigid motions."""
+        problem, parts = self.problem, self.flat.unravel(vector)
+        free = jnp.where(problem.free_rows[:, None] | problem.gaps, parts.free, 0)
+        vector = ravel_pytree(Params(parts.embedding, problem.constrain(parts.effects), free))[0]
+        return vector - self.idle @ (self.idle_inverse @ vector)
+
+    @precise
+    def times(self, vector: Array) -> Array:
+        """A Hessian-vector product."""
+        tangent = self.unit * self.project(vector)
+        _, product = jax.jvp(jax.grad(self.flat.stress), (self.position,), (tangent,))
+        return self.project(self.unit * product)
+
+    @precise
+    def precondition(self, vector: Array) -> Array:
+        """The inverse of the majorizer's Hessian."""
+        gradient = self.flat.unravel(self.project(vector) / self.unit)
+        change = ravel_pytree(precondition(self.problem, self.params, gradient))[0]
+        return -self.project(change / self.unit)
+
+
+def _rigid_motions(problem: Problem, params: Params) -> Iterator[Params]:
+    """Shifts and rotations of U, and rotations of Ṽ if B is full."""
+    embedding, effects, free = (jnp.zeros_like(leaf) for leaf in jax.tree.leaves(params))
+    p, dtype = embedding.shape[1], embedding.dtype
+    for axis in range(p):
+        yield Params(embedding.at[:, axis].set(problem.scale), effects, free)
+    for turn in _turns(p, dtype):
+        yield Params(params.embedding @ turn, effects, free)
+    for turn in _turns(problem.n_known if problem.form.effects == "full" else 0, dtype):
+        rows = jnp.where(problem.free_rows[:, None], params.free @ turn, 0)
+        yield Params(embedding, params.effects @ turn, rows)
+
+
+def _turns(n_axes: int, dtype: np.dtype) -> Iterator[np.ndarray]:
+    for first, second in itertools.combinations(np.eye(n_axes, dtype=dtype), 2):
+        yield np.outer(first, second) - np.outer(second, first)

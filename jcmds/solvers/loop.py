@@ -1,0 +1,122 @@
+"""The one loop and the one stopping rule, which every solver shares.
+
+A solver sees its parameters as one flat vector.
+"""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
+
+
+class Status(enum.IntEnum):
+    """How a run ended."""
+
+    RUNNING = 0
+    CONVERGED = 1  # stationarity fell below `tol`
+    SMALL_DECREASE = 2  # a step changed stress by no more than `min_decrease`
+    MAX_ITER = 3  # raise `max_iter`, or go on from the result
+    FAILED = 4  # stress is not finite: check the data for infinities, or lower the learning rate
+
+
+class Point(NamedTuple):
+    """A position, and what one pass over the pairs tells about it."""
+
+    position: Array
+    stress: Array
+    gradient: Array
+    change: Array  # what a majorization step would add to `position`
+
+    @property
+    def stationarity(self) -> Array:
+        """The length of `change` in the metric H, over √(Σ w δ²). It has no units."""
+        return jnp.sqrt(jnp.abs(jnp.sum(self.gradient * self.change)) / 2)
+
+
+class Attempt(NamedTuple):
+    """What one try at a step gives. A solver that turns its trial down has not `moved`."""
+
+    point: Point
+    memory: Any
+    moved: ArrayLike = True
+    n_passes: ArrayLike = 1
+
+
+class Method(NamedTuple):
+    """A solver: how it begins at a position, and how it tries a step from a point."""
+
+    begin: Callable[[Array], tuple[Point, Any]]
+    attempt: Callable[[Point, Any], Attempt]
+
+
+class Rule(NamedTuple):
+    """When to stop. All of it is traced, so a new tolerance compiles nothing."""
+
+    tol: ArrayLike
+    min_decrease: ArrayLike
+    max_iter: ArrayLike
+
+    @classmethod
+    def of(cls, dtype: DTypeLike, tol: Any, min_decrease: Any, max_iter: int) -> "Rule":
+        default_tol = 1e-7 if jnp.finfo(dtype).bits == 64 else 1e-5
+        return cls(
+            default_tol if tol is None else tol,
+            -1.0 if min_decrease is None else min_decrease,  # no change is smaller than that
+            max_iter,
+        )
+
+    def status(self, point: Point, decrease: ArrayLike, n_iter: Array) -> Array:
+        stationarity = point.stationarity
+        status = jnp.where(n_iter >= self.max_iter, Status.MAX_ITER, Status.RUNNING)
+        status = jnp.where(jnp.abs(decrease) <= self.min_decrease, Status.SMALL_DECREASE, status)
+        status = jnp.where(stationarity < self.tol, Status.CONVERGED, status)
+        status = jnp.where(jnp.isfinite(point.stress + stationarity), status, Status.FAILED)
+        return status.astype(jnp.int32)
+
+
+class Run(NamedTuple):
+    """One start's progress. It can be advanced again and again."""
+
+    point: Point
+    memory: Any
+    n_iter: Array
+    n_passes: Array
+    status: Array
+
+
+def begin(method: Method, rule: Rule, position: Array) -> Run:
+    point, memory = method.begin(position)
+    n_iter = jnp.int32(0)
+    return Run(point, memory, n_iter, n_iter + 1, rule.status(point, jnp.inf, n_iter))
+
+
+def advance(
+    method: Method, rule: Rule, run: Run, n_records: int, budget: ArrayLike | None = None
+) -> tuple[Run, Array]:
+    """Step until the rule says stop, or until `budget` more passes are spent.
+
+    Returns the run, and the stress on entry and after each step, padded to `n_records` with the
+    last of them.
+    """
+    entry = run
+
+    def unfinished(state: tuple[Run, Array]) -> Array:
+        run, _ = state
+        running = run.status == Status.RUNNING
+        return running if budget is None else running & (run.n_passes - entry.n_passes < budget)
+
+    def step(state: tuple[Run, Array]) -> tuple[Run, Array]:
+        run, history = state
+        point, memory, moved, n_passes = method.attempt(run.point, run.memory)
+        n_iter = run.n_iter + jnp.int32(moved)
+        decrease = jnp.where(moved, run.point.stress - point.stress, jnp.inf)
+        status = rule.status(point, decrease, n_iter)
+        run = Run(point, memory, n_iter, run.n_passes + jnp.int32(n_passes), status)
+        return run, history.at[n_iter - entry.n_iter].set(point.stress, mode="drop")
+
+    run, history = lax.while_loop(unfinished, step, (run, jnp.full(n_records, run.point.stress)))
+    reached = jnp.arange(n_records) <= run.n_iter - entry.n_iter
+    return run, jnp.where(reached, history, run.point.stress)

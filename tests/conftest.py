@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+from jcmds import datasets
+
+SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
+
+
+@pytest.fixture(scope="session")
+def kinship():
+    """The kinship data, from a local folder only: tests never download."""
+    folder = Path(os.environ.get("JCMDS_DATA_DIR") or SHARED_KINSHIP)
+    if not (folder / "kinshipdelta.rda").is_file():
+        pytest.skip("The kinship data is absent. Set JCMDS_DATA_DIR to its folder.")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JCMDS_DATA_DIR", str(folder))
+        return datasets.kinship()
+
+
+@pytest.fixture
+def x64():
+    """For tests of the pure functions. `fit` chooses its own precision."""
+    with jax.enable_x64(True):
+        yield
