@@ -1,5 +1,7 @@
 """The command line. Until the arguments are parsed, it imports only the standard library."""
 
+import atexit
+import gc
 import importlib
 import signal
 import warnings
@@ -15,6 +17,9 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0, 2 for bad input, or 1 if the system failed."""
     args = parse(argv)
+    if argv is None:  # the process is ours, and imports make many objects but little garbage
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         # Python sees Ctrl-C only between compiled calls, and some libraries swallow it.
         with terminal.on_interrupt(signal.SIG_DFL), warnings.catch_warnings():

@@ -28,6 +28,9 @@ FLAGS = {
     **{name: "--" + name.replace("_", "-") for name in (*FIT_KEYWORDS, *_OTHER_KEYWORDS)},
     **_RENAMED,
     "fit_landmarks": "--metric NAME --landmarks auto",
+    "jcmds.from_similarities": "--similarities",
+    "jcmds.from_correlations": "--correlations",
+    "init=result": "--init FOLDER",
 }
 WEIGHTINGS = ("sammon", "cca")
 STARTS = ("auto", "spectral", "closed_form", "complete_cases", "random")
@@ -44,7 +47,7 @@ HINTS: dict[str, dict[str, Any]] = {
 
 # A flag has a meaning only beside one of these, and so is refused without them.
 _NEEDS = {
-    "columns": ("known", "metric"),
+    "columns": ("known", "metric", "reference"),
     "categorical": ("known", "columns"),
     "features": ("metric",),
     "exclude": ("metric", "reference"),
@@ -158,6 +161,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add(
         "--metric",
         metavar="NAME",
+        type=lambda name: name.lower().replace("-", "").replace("manhattan", "cityblock"),
         help="it is a table of features, to compare by euclidean, braycurtis, cosine or "
         "another of SciPy's metrics; without --known, --columns come from it too",
     )
@@ -237,6 +241,7 @@ def _place(parser: argparse.ArgumentParser) -> None:
         "as a matrix or a list of pairs",
     )
     add("--known", metavar="FILE", help="the new objects' known features (default: impute them)")
+    add("--columns", **_names("the features that it gives, if not all of the map's"))
     add("--weights", metavar="FILE", help="a weight for each of those pairs")
     _output(parser, "jcmds-placed")
     add = parser.add_argument_group("if the map was fitted with --metric").add_argument
@@ -318,7 +323,7 @@ def _start(text: str) -> str:
 
 def _unknown(word: str, parser: argparse.ArgumentParser) -> str:
     if not word.startswith("-"):
-        return f"{word!r} belongs to no flag. Give several names as A,B, without a space"
+        return f"{word!r} belongs to no flag. Give a second file as --known FILE, and names as A,B"
     import difflib
 
     name = word.partition("=")[0]

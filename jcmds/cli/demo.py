@@ -24,7 +24,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _cars(progress: bool | None) -> tuple[Result, dict[str, str]]:
     cars = datasets.car_brands(100, complete=0.5)
-    result = jcmds.fit(cars.dissimilarities, cars.known, n_components=3, progress=progress)
+    # One start is enough for so many objects, and it compiles sooner.
+    result = jcmds.fit(cars.dissimilarities, cars.known, 3, init="spectral", progress=progress)
     result = dataclasses.replace(result, features=tuple(map(Feature, cars.feature_names)))
 
     agreement = metrics.average_canonical_correlation(result.embedding, cars.true_embedding)

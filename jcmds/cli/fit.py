@@ -12,6 +12,7 @@ from jcmds import io
 from jcmds.cli import inputs, summary, terminal
 from jcmds.cli.arguments import FIT_KEYWORDS, STARTS, WEIGHTINGS
 from jcmds.errors import InputError
+from jcmds.fitting.result import Result
 from jcmds.io import folder
 from jcmds.io.dissimilarities import has_labels
 from jcmds.io.limits import check_objects
@@ -38,20 +39,30 @@ def run(args: argparse.Namespace) -> None:
     if args.weights:
         options["weights"] = _weights(args)
 
-    if args.n_landmarks:
-        count = None if args.n_landmarks == "auto" else args.n_landmarks
-        result = jcmds.fit_landmarks(data, known, metric=args.metric, n_landmarks=count, **options)
-    else:
-        if args.metric:
-            check_objects(len(data))
-            data = inputs.distances(data, args.metric)
-        for name, keywords in (conversions := _conversions(args)).items():
-            data = getattr(jcmds, name)(data, **keywords)
-        record |= {"conversions": conversions} if conversions else {}
-        result = jcmds.fit(data, known, **options)
+    hint = "Name the columns to use with --columns."
+    with terminal.advising(None if args.columns else "Known column", hint):
+        result = _fit(data, known, args, options)
+    record |= {"conversions": _conversions(args)} if _conversions(args) else {}
     if record:
         result = dataclasses.replace(result, settings=result.settings | {"input": record})
     summary.finish(result, args)
+
+
+def _fit(
+    data: pd.DataFrame,
+    known: pd.DataFrame | None,
+    args: argparse.Namespace,
+    options: dict[str, Any],
+) -> Result:
+    if args.n_landmarks:
+        count = None if args.n_landmarks == "auto" else args.n_landmarks
+        return jcmds.fit_landmarks(data, known, metric=args.metric, n_landmarks=count, **options)
+    if args.metric:
+        check_objects(len(data))
+        data = inputs.distances(data, args.metric)
+    for name, keywords in _conversions(args).items():
+        data = getattr(jcmds, name)(data, **keywords)
+    return jcmds.fit(data, known, **options)
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -69,9 +80,13 @@ def _table_options(args: argparse.Namespace) -> dict[str, Any]:
 def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
     if not (args.known or args.columns):
         return None
-    path, prefix = (args.known, "known_") if args.known else (args.file, "")
-    options = {"columns": args.columns, "categorical": args.categorical or ()}
-    known = inputs.read_known(path, args, prefix, objects, **options)
+    hint = "If the table has a column for each object, add --transpose."
+    with terminal.advising(
+        "None of its columns" if args.metric and not args.transpose else None, hint
+    ):
+        known = inputs.read_known(
+            args, objects, columns=args.columns, categorical=args.categorical or ()
+        )
     for name, column in known.select_dtypes("number").items():
         if not args.quiet and _may_be_codes(column.dropna()):
             flag = f"--categorical {shlex.quote(str(name))}"

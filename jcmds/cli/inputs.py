@@ -39,10 +39,9 @@ def read(
     return frame
 
 
-def read_known(
-    path: str, args: argparse.Namespace, prefix: str, objects: pd.Index, **options: Any
-) -> pd.DataFrame:
-    """The rows of these objects: by label or, if they have none, by position."""
+def read_known(args: argparse.Namespace, objects: pd.Index, **options: Any) -> pd.DataFrame:
+    """The objects' rows, by label or else by position, from --known or else from FILE itself."""
+    path, prefix = (args.known, "known_") if args.known else (args.file, "")
     labels = list(objects) if has_labels(objects) else None
     known = read(io.read_known, path, args, prefix, labels=labels, **options)
     if labels is None and len(known) != len(objects):
@@ -54,27 +53,30 @@ def read_known(
 
 
 def distances(
-    table: pd.DataFrame, metric: str, reference: pd.DataFrame | None = None
+    table: pd.DataFrame,
+    metric: str,
+    reference: pd.DataFrame | None = None,
+    rows: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """From each row of the table to each row of the reference, or of the table itself."""
+    """From each row of the table to each of its own, or to these rows of the reference."""
     from scipy.spatial import distance
 
-    others = table if reference is None else reference
+    others = table if reference is None else reference if rows is None else reference.iloc[rows]
     for frame in (table, others):
         if (gaps := np.argwhere(~np.isfinite(frame.to_numpy()))).size:
             row, column = gaps[0]
+            name = repr(frame.index[row]) if has_labels(frame.index) else f"object {row + 1}"
             raise InputError(
-                f"The metric needs every value, but {listing(frame.index[[row]])} has "
-                f"{frame.iat[row, column]} for {listing(frame.columns[[column]])} "
-                f"({len(gaps):,} such in all). Fill them in, or leave the column out with exclude=."
+                f"The metric needs every value, but {name} has {frame.iat[row, column]} for "
+                f"{frame.columns[column]!r} ({len(gaps):,} such in all). Fill them in, remove the "
+                "object, or leave the column out with exclude=."
             )
-    name = {"manhattan": "cityblock"}.get(metric, metric)
     try:
         with np.errstate(all="ignore"):
             if reference is None:
-                matrix = distance.squareform(distance.pdist(table, name))
+                matrix = distance.squareform(distance.pdist(table, metric))
             else:
-                matrix = distance.cdist(table, reference, name, **_scales(reference, name))
+                matrix = distance.cdist(table, others, metric, **_scales(reference, metric))
     except ValueError as error:  # numpy's LinAlgError is one too
         raise InputError(f"metric={metric} cannot be computed: {error}.") from None
     if (undefined := np.argwhere(~np.isfinite(matrix))).size:
@@ -91,4 +93,4 @@ def _scales(reference: pd.DataFrame, metric: str) -> dict[str, Any]:
     """Two metrics take their scales from the data, and those must be the fit's own."""
     if metric == "seuclidean":
         return {"V": reference.var().to_numpy()}
-    return {"VI": np.linalg.inv(reference.cov())} if metric == "mahalanobis" else {}
+    return {"VI": np.linalg.pinv(reference.cov())} if metric == "mahalanobis" else {}

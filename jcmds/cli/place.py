@@ -7,7 +7,7 @@ import pandas as pd
 
 import jcmds
 from jcmds import io
-from jcmds.cli import inputs, summary
+from jcmds.cli import inputs, summary, terminal
 from jcmds.errors import InputError, listing
 from jcmds.fitting.result import Result
 from jcmds.io import folder
@@ -27,13 +27,11 @@ def run(args: argparse.Namespace) -> None:
     if args.reference:
         data = _from_tables(args, result, record)
     else:
-        try:
+        hint = "If it is a table of features, name the map's own table with --reference."
+        with terminal.advising("" if "metric" in record else None, hint):
             data = inputs.read(io.read_dissimilarities, args.file, args, to=result.labels)
-        except InputError as error:
-            advice = " If it is a table of features, name the map's own table with --reference."
-            raise InputError(f"{error}{advice * ('metric' in record)}") from None
 
-    known = _known(args, result, data.index) if args.known else None
+    known = _known(args, result, data.index) if args.known or args.columns else None
     if known is not None and not has_labels(data.index):
         data = data.set_axis(known.index)
     weights = None
@@ -64,26 +62,23 @@ def _from_tables(args: argparse.Namespace, result: Result, record: dict[str, Any
     if transpose and (odd := table.columns.symmetric_difference(reference.columns)).size:
         raise InputError(f"Only one of {args.file} and {args.reference} has {listing(odd)}.")
     table = table[reference.columns] if transpose else table
-    reference = reference.loc[result.labels]
-    if result.landmarks is not None:
-        reference = reference.iloc[result.landmarks]
-    return inputs.distances(table, record["metric"], reference)
+    return inputs.distances(table, record["metric"], reference.loc[result.labels], result.landmarks)
 
 
 def _known(args: argparse.Namespace, result: Result, objects: pd.Index) -> pd.DataFrame:
     """The map's features, under its names and with its levels, which need not be text."""
     if not result.features:
-        raise InputError(f"The map in {args.folder} has no known features, so leave out known=.")
-    names = [str(feature.name) for feature in result.features]
-    levels = {
-        str(feature.name): {str(level): level for level in feature.levels}
-        for feature in result.features
-        if feature.levels is not None
-    }
-    known = inputs.read_known(
-        args.known, args, "known_", objects, columns=names, categorical=list(levels)
-    )
-    known = known.set_axis(names, axis=1)
-    for name, spelled in levels.items():
-        known[name] = known[name].cat.rename_categories(spelled)
-    return known.set_axis(result.feature_names, axis=1)
+        raise InputError(f"The map in {args.folder} has no known features, so none can be given.")
+    by_name = {str(feature.name): feature for feature in result.features}
+    if strays := [name for name in args.columns or () if name not in by_name]:
+        raise InputError(f"The map's features are {listing(by_name)}, not {listing(strays)}.")
+    features = {name: by_name[name] for name in args.columns or by_name}
+    categorical = [name for name, feature in features.items() if feature.levels]
+    hint = "If it has only some of the map's features, name those with --columns."
+    with terminal.advising("has no column", hint):
+        known = inputs.read_known(args, objects, columns=list(features), categorical=categorical)
+    known = known.set_axis(list(features), axis=1)
+    for name in categorical:
+        levels = {str(level): level for level in features[name].levels or ()}
+        known[name] = known[name].cat.rename_categories(levels)
+    return known.set_axis([feature.name for feature in features.values()], axis=1)

@@ -16,7 +16,7 @@ from jcmds.errors import InputError
 _KEYWORD = re.compile(
     r"""
     (?<!\w)'[^']*'                  # quoted text is the user's own
-    | (?<![^\s(]) `? (?P<name>\w+) (?:=(?P<value>'[^']*'|"[^"]*"|[\w.,+-]*\w|))? `?
+    | (?<![^\s(]) `? (?P<name>(?:jcmds\.)?\w+) (?:=(?P<value>'[^']*'|"[^"]*"|[\w.,+-]*\w|))? `?
       (?=[.,;)]*(?:\s|$))           # and so is a path, which goes on or ends in a colon
     """,
     re.VERBOSE,
@@ -50,6 +50,8 @@ def in_flags(message: str, flags: Mapping[str, str]) -> str:
 
     def flag(match: re.Match[str]) -> str:
         name, value = match["name"], match["value"]
+        if f"{name}={value}" in flags:
+            return flags[f"{name}={value}"]
         if name not in flags or (value is None and "_" not in name):
             return match[0]
         value = (value or "").strip("'\"")
@@ -69,6 +71,17 @@ def worded(flags: Mapping[str, str]) -> Iterator[None]:
         raise InputError(in_flags(str(error), flags)) from None
     finally:
         warnings.showwarning = show
+
+
+@contextlib.contextmanager
+def advising(phrase: str | None, advice: str) -> Iterator[None]:
+    """Add a remedy that only the command line has to a block's errors that hold the phrase."""
+    try:
+        yield
+    except InputError as error:
+        if phrase is None or phrase not in str(error):
+            raise
+        raise InputError(f"{error} {advice}") from None
 
 
 @contextlib.contextmanager

@@ -95,7 +95,7 @@ def _strips(sheet: Sheet, layout: Matrix, names: set[str], *, limited: bool) -> 
             continue  # a note under the table, or units under the header
         if layout.labelled and not cells[0]:
             raise InputError(f"Line {line} has no label in its first cell.")
-        values = sheet.row((line, cells), offset)
+        values = sheet.row((line, cells), offset, "" if count else f" {FEATURE_TABLE}")
         yield _Strip(line, cells[0] * offset, values, len(_trimmed(cells[offset:])))
 
 

@@ -137,10 +137,12 @@ class Sheet:
                 "no other number settles it. Say decimal=comma or decimal=point."
             )
 
-    def row(self, row: Row, start: int) -> np.ndarray:
+    def row(self, row: Row, start: int, advice: str = "") -> np.ndarray:
         """The numbers in a row, from cell `start` on."""
         line, cells = row
-        return self._numbers(cells[start:], lambda at: f"Line {line}, cell {start + at + 1}")
+        return self._numbers(
+            cells[start:], lambda at: f"Line {line}, cell {start + at + 1}", advice
+        )
 
     def column(self, rows: Sequence[Row], column: int, name: str, advice: str = "") -> np.ndarray:
         """The numbers in one column of these rows."""

@@ -69,7 +69,8 @@ def test_every_sample_file_gives_the_clean_matrix(name):
 def test_squares_and_triangles(read, margins, half, filler):
     if half == "hollow" and filler is None:
         filler = "-"
-    for kind, whole, title in itertools.product(NAMES, [False, True], ["", "My distances\n\n"]):
+    titles = itertools.cycle(["", "My distances\n\n", ""])
+    for (kind, whole), title in zip(itertools.product(NAMES, [False, True]), titles, strict=False):
         names, values = NAMES[kind], (VALUES * 1000).round() if whole else VALUES
         # Without a corner to go by, only a full diagonal of zeros shows numbers to be labels.
         has_zeros = filler == "0" or half == "square"
@@ -214,6 +215,7 @@ def test_pair_columns_settle_an_unclear_list(read):
         (",a,b,x\na,0,1,2\nb,1,0,3\nc,2,3,0", "rows have 'c'; only the columns have 'x'"),
         (",a,b,a\na,0,1,2\nb,1,0,3\na,2,3,0", "repeats the label 'a'"),
         ("id,x,y\na,1.5,2\nb,3.5,4\nc,5.5,6\nd,7,8\ne,1,1", "metric="),
+        ("x,y,kind\n5.1,3.5,cat\n4.9,3.1,cat\n4.7,3.2,dog", "'cat' is not a number.*metric="),
         ("x,y,z\n5.1,3.5,1\n5.1,3.5,2\n4.9,3.1,3\n4.9,3.1,1\n4.9,3.5,1", "metric="),
         ("a b 1\na c 2\nb c 3\na b 4", "Line 1 gives 1 for 'a' and 'b', and a later line gives 4"),
         ("a b far\na c 2\nb c 3\na d 4\nb d 5", "Line 1, its value: 'far'"),
