@@ -27,7 +27,7 @@ _OTHER_KEYWORDS = (
 FLAGS = {
     **{name: "--" + name.replace("_", "-") for name in (*FIT_KEYWORDS, *_OTHER_KEYWORDS)},
     **_RENAMED,
-    "fit_landmarks": "--metric NAME --landmarks auto",
+    "fit_landmarks": "--landmarks",
     "jcmds.from_similarities": "--similarities",
     "jcmds.from_correlations": "--correlations",
     "init=result": "--init FOLDER",

@@ -6,7 +6,7 @@ from jcmds.errors import InputError
 
 MAX_OBJECTS = 50_000
 MAX_LINE = 2**24  # characters: ten times a row of the largest matrix
-_LANDMARKS = "For so many objects, give a table of their features to `fit_landmarks`."
+_LANDMARKS = "For so many objects, use `fit_landmarks` on a table of features, with a metric=."
 
 
 def memory() -> int:

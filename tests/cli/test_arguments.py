@@ -84,6 +84,10 @@ def test_names_may_be_quoted_and_repeated():
     [
         ("Raise max_iter.", "Raise --max-iter."),
         ("It is n_neighbors=7. Or use join=True.", "It is --neighbors 7. Or use --join."),
+        (
+            "It needs level='ordinal': no other will do.",
+            "It needs --level ordinal: no other will do.",
+        ),
         ("Try radius=0.25.", "Try --radius 0.25."),
         ("Use missing='cell', or categorical=.", "Use --missing cell, or --categorical."),
         (

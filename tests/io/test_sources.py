@@ -196,15 +196,16 @@ def npy_header(shape):
     "start",
     [
         b"100000\na 0 1 2",
-        (b"0.5," * 100_000 + b"\n") * 2,
-        b"".join(b"a b%d 1\n" % number for number in range(60_000)),
+        (b"0.5," * 9_000 + b"\n") * 2,
+        b"".join(b"a b%d 1\n" % number for number in range(9_000)),
         npy_header((100_000, 100_000)),
         npy_header((5 * 10**9,)),
         b"X\n" + struct.pack(">5iq", 2, 0, 0, 14, -1, 5 * 10**9),
     ],
     ids=["PHYLIP", "square", "pairs", "npy", "condensed npy", "rds"],
 )
-def test_too_many_objects_are_refused_from_the_start_of_the_file(file, pack, start):
+def test_too_many_objects_are_refused_from_the_start_of_the_file(file, monkeypatch, pack, start):
+    monkeypatch.setattr(limits, "MAX_OBJECTS", 8_000)
     with pytest.raises(InputError, match=r"limit here is .* \d+ GB of memory.*fit_landmarks"):
         io.read_dissimilarities(file(pack(start)))
 
