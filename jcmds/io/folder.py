@@ -131,8 +131,6 @@ def _names(points: Points, member: str, labels: list[str]) -> tuple[list[str], l
     """The cells of the header and of the first column, which are there for people to read."""
     array = getattr(points, member)
     width = math.prod(array.shape[1:])
-    if member == "disparities" and isinstance(points, Result) and points.landmarks is not None:
-        labels = [labels[index] for index in points.landmarks]
     features = exact.cells([str(name) for name in points.feature_names])
     effects = exact.cells([name for feature in points.features for name in feature.column_names])
     numbered = [member] if array.ndim == 1 else [f"column{index + 1}" for index in range(width)]

@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -99,12 +100,34 @@ def test_any_number_survives(tmp_path, dtype, monkeypatch):
         {"features": ()},
         {"features": [AGE], "n_components": 1},
         {"disparities": np.eye(15) / 3, "transformation": np.eye(2), "trilaterated": np.eye(15)},
-        {"landmarks": np.array([7, 0, 3]), "disparities": np.eye(3)},
+        {"landmarks": np.array([7, 0, 3]), "trilaterated": np.eye(3)},
     ],
     ids=["plain", "numbers", "ordinal", "landmarks"],
 )
 def test_every_member_survives(tmp_path, members):
     round_trip(example(**members), tmp_path / "new" / "folder")
+
+
+def test_a_folder_of_format_1_still_opens_and_places():
+    """Never write this folder again: it stands for those that users have kept.
+
+    It holds an ordinal landmark fit of 24 simulated objects.
+    """
+    result = jcmds.load(Path(__file__).parent / "format_1")
+    assert result.labels[:7] == ["0101", "1e3", "NA", "Zoë", "=A1", "a,b", "s6"]
+    assert result.features == (Feature("age"), Feature("site", ("east", "north", "south")))
+    assert result.embedding[0].tolist() == [-2.752118065832222, 1.3094910626040028]
+    assert result.imputed[result.gaps].tolist() == [48.509035261469535, "south"]
+    assert (result.stress, result.n_iter, result.n_agreeing) == (0.002580131477424278, 55, 3)
+    assert result.stress_is_estimate
+    assert result.trilaterated.shape == (16, 5)
+
+    # A copy of an object, at the dissimilarities that the curve maps to its distances.
+    distances = np.linalg.norm(result.configuration - result.configuration[2], axis=1)
+    given = np.interp(distances, *result.transformation.T[::-1], left=np.nan, right=np.nan)
+    copy = jcmds.place(result, given, {"site": [result.imputed[2, 1]]})
+    np.testing.assert_allclose(copy.embedding[0], result.embedding[2], atol=1e-4)
+    assert copy.imputed[0, 0] == pytest.approx(result.imputed[2, 0], abs=1e-2)
 
 
 def test_numpy_labels_load_as_builtins_and_rare_types_as_text(tmp_path):
