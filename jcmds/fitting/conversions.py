@@ -11,7 +11,7 @@ import numpy as np
 
 from jcmds.errors import InputError, check_choice, listing, warn
 from jcmds.fitting.arrays import Labels
-from jcmds.fitting.dissimilarities import ROUNDING, _read, as_square
+from jcmds.fitting.dissimilarities import ROUNDING, as_square, read_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
 
@@ -108,7 +108,7 @@ def check_positive(name: str, value: Any) -> None:
 
 def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels | None]:
     """A square copy, with NaN for whatever is not given."""
-    matrix, labels = _read(values, what)
+    matrix, labels = read_square(values, what)
     matrix = matrix.copy()
     if np.ndim(values) == 1:
         np.fill_diagonal(matrix, np.nan)
