@@ -22,7 +22,8 @@ def geodesic(
     """The length of the shortest path between every two objects, stepping only to neighbours.
 
     A missing pair is never a step, and gets a path like any other. Twins, at dissimilarity zero,
-    count as one object, so that repeating an object changes nothing.
+    count as one object, so that repeating an object changes nothing. A single link across a fold
+    spoils the paths, and shows as a high stress in the fit: then try fewer neighbours.
 
     Args:
         dissimilarities: In any form that `fit` takes.

@@ -60,50 +60,52 @@ def convergence(results: Mapping[Any, Result] | Result, *, ax: Axes | None = Non
     if max(steps) > 10 * max(min(steps), 10):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _count_along(ax)
     ax.set_xlim(left=0)
     literal(ax.legend(lines, names, frameon=False).get_texts())
     return ax
 
 
 def restarts(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draw the final stress of every start, best first. A long level start suggests the optimum."""
+    """Draw the final stress of every start, best first. Many at the lowest suggest the optimum."""
     stress = np.sort(result.restart_stress[np.isfinite(result.restart_stress)])
     ranks, agreeing = np.arange(1, len(stress) + 1), result.n_agreeing
-    ax = axes(ax)
+    ax, size = axes(ax), 6 if len(stress) <= 40 else 3
     label = f"reached the best: {agreeing} of {len(result.restart_stress)}"
-    ax.plot(ranks[:agreeing], stress[:agreeing], "o", label=label)
+    ax.plot(ranks[:agreeing], stress[:agreeing], "o", ms=size, label=label)
     if agreeing < len(stress):
-        ax.plot(ranks[agreeing:], stress[agreeing:], "o", color="0.6", label="ended higher")
+        ax.plot(
+            ranks[agreeing:], stress[agreeing:], "o", ms=size, color="0.6", label="ended higher"
+        )
     else:  # or the axis would magnify rounding into a trend
         ax.set_ylim(0, 2 * stress[-1] or 1)
     if failed := len(result.restart_stress) - len(stress):
         footnote(ax, f"{failed} failed, and not shown")
-    ax.set(xlabel="start, by rank", ylabel="final stress", xlim=(0.5, len(stress) + 0.5))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="start, by rank", ylabel="final stress")
+    _count_along(ax)
     ax.legend(loc="upper left", frameon=False)
     return ax
 
 
 def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw stress against the number of components.
-
-    `results` is what `cross_validate` returns, for held-out stress, or several fits.
-    """
+    """Draw stress against the number of components, from several fits or `cross_validate`."""
     if hasattr(results, "n_components"):
-        name, pairs = "held-out stress", [*zip(results.n_components, results.stress, strict=True)]
+        pairs = list(zip(results.n_components, results.stress, strict=True))
     else:
         fits = results.values() if isinstance(results, Mapping) else results
         fits = list(fits) if isinstance(fits, Iterable) else []
         if not _all_results(fits):
             raise InputError("stress_by_dimension needs a cross-validation, or a list of fits.")
-        name, pairs = "stress", [(fit.embedding.shape[1], fit.stress) for fit in fits]
-    dimensions, stress = zip(*sorted(pairs), strict=True)
+        pairs = [(fit.embedding.shape[1], fit.stress) for fit in fits]
     ax = axes(ax)
-    ax.plot(dimensions, stress, "o-", label=name)
-    ax.set(xlabel="components", ylabel=name)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.plot(*zip(*sorted(pairs), strict=True), "o-")
+    ax.set(xlabel="components", ylabel="stress")
+    _count_along(ax)
     return ax
+
+
+def _count_along(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
 
 
 def _all_results(items: Collection[Any]) -> bool:
