@@ -8,6 +8,41 @@ from typing import TYPE_CHECKING, Any
 
 from jcmds.errors import FitWarning, InputError, InputWarning
 
+if TYPE_CHECKING:
+    from jcmds import datasets as datasets
+    from jcmds import diagnostics as diagnostics
+    from jcmds import io as io
+    from jcmds import metrics as metrics
+    from jcmds import plot as plot
+    from jcmds import sklearn as sklearn
+    from jcmds.fitting.conversions import from_correlations as from_correlations
+    from jcmds.fitting.conversions import from_similarities as from_similarities
+    from jcmds.fitting.conversions import kernel_dissimilarities as kernel_dissimilarities
+    from jcmds.fitting.dissimilarities import connected_groups as connected_groups
+    from jcmds.fitting.fit import fit as fit
+    from jcmds.fitting.geodesic import geodesic as geodesic
+    from jcmds.fitting.landmarks import fit_landmarks as fit_landmarks
+    from jcmds.fitting.place import place as place
+    from jcmds.fitting.result import Result as Result
+    from jcmds.fitting.validation import cross_validate as cross_validate
+    from jcmds.io.folder import load as load
+    from jcmds.model.imputation import impute as impute
+    from jcmds.model.imputation import impute_equation_7 as impute_equation_7
+    from jcmds.model.isotonic import isotonic_regression as isotonic_regression
+    from jcmds.model.majorization import smacof_step as smacof_step
+    from jcmds.model.objective import stress as stress
+    from jcmds.model.problem import Params as Params
+    from jcmds.model.problem import Problem as Problem
+    from jcmds.model.problem import make_problem as make_problem
+    from jcmds.solvers.closed_form import closed_form as closed_form
+    from jcmds.solvers.loop import Status as Status
+    from jcmds.solvers.solve import Solution as Solution
+    from jcmds.solvers.solve import solve as solve
+    from jcmds.solvers.starts import complete_cases_start as complete_cases_start
+    from jcmds.solvers.starts import given_start as given_start
+    from jcmds.solvers.starts import random_start as random_start
+    from jcmds.solvers.starts import spectral_start as spectral_start
+
 __version__ = "0.1.0"
 
 _MODULES = ("datasets", "diagnostics", "io", "metrics", "plot", "sklearn")

@@ -7,7 +7,6 @@ then estimated again with a smaller radius.
 
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -23,7 +22,6 @@ def radii(scale: float) -> list[float]:
     return (scale * np.geomspace(FIRST_RADIUS, LAST_RADIUS, N_ROUNDS)).tolist()
 
 
-@jax.jit
 def map_weights(problem: Problem, params: Params, radius: float) -> Array:
     points = problem.configuration(params).T
     return falling_weights(distances_between(points, points), radius)

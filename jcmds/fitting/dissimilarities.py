@@ -29,7 +29,7 @@ def as_weighted_square(
     dissimilarities: Any, weights: Any
 ) -> tuple[np.ndarray, np.ndarray | None, Labels | None]:
     """As `as_square`, with the weights between. A pair without weight is NaN in both."""
-    square, labels = _read(dissimilarities, "dissimilarities")
+    square, labels = read_square(dissimilarities, "dissimilarities")
     names = labels or range(len(square))
     if weights is not None:
         given = _read_weights(weights, labels, len(square))
@@ -92,7 +92,7 @@ def _groups(square: np.ndarray, labels: Sequence[Hashable]) -> list[list[Hashabl
     return sorted(members, key=len, reverse=True)
 
 
-def _read(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
+def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
     """A square from a square, a condensed vector or a frame, with columns in the rows' order."""
     matrix = as_floats(values, name)
     if matrix.ndim == 1:
@@ -128,7 +128,7 @@ def _read(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
 
 def _read_weights(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
     """In the objects' order, with NaN for a zero weight. Their diagonal means nothing."""
-    matrix, own_labels = _read(weights, "weights")
+    matrix, own_labels = read_square(weights, "weights")
     if labels is not None and own_labels is not None and not is_numbering(own_labels):
         order = positions(labels, own_labels)
         if order.min() < 0:

@@ -69,5 +69,5 @@ def decode(features: Sequence[Feature], known: np.ndarray) -> np.ndarray:
             values[:, column] = known[:, span.start]
         else:
             closeness = known[:, span] @ feature.codes.T - (feature.codes**2).sum(1) / 2
-            values[:, column] = np.array(feature.levels, dtype=object)[closeness.argmax(1)]
+            values[:, column] = np.fromiter(feature.levels, object)[closeness.argmax(1)]
     return values

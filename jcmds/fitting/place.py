@@ -17,6 +17,7 @@ from jcmds.fitting.arrays import (
     unique_labels,
 )
 from jcmds.fitting.categories import choose_levels, has_missing_levels
+from jcmds.fitting.compiling import compiled
 from jcmds.fitting.curvilinear import falling_weights
 from jcmds.fitting.dissimilarities import check_values
 from jcmds.fitting.features import encode
@@ -143,7 +144,7 @@ class Placer:
                     None if part is None else part[rows].astype(self.dtype, copy=False)
                     for part in by_object
                 ]
-                chunks.append(function(anchors, *parts))
+                chunks.append(compiled(function, hot=True)(anchors, *parts))
             return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[:n], *chunks)
 
 
@@ -161,12 +162,10 @@ def _or_ones(weights: Array | None, anchors: Array) -> Array:
     return jax.numpy.ones_like(anchors[:, 0]) if weights is None else weights
 
 
-@jax.jit
 def _trilaterate_all(anchors: Array, targets: Array, weights: Array | None) -> Array:
     return jax.vmap(lambda t, w: trilaterate(anchors, t, _or_ones(w, anchors)))(targets, weights)
 
 
-@jax.jit
 def _place_all(anchors: Array, targets: Array, weights: Array | None, *space: Array) -> Any:
     return jax.vmap(lambda t, w, *s: place_point(anchors, t, _or_ones(w, anchors), *s))(
         targets, weights, *space

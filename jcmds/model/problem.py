@@ -103,6 +103,11 @@ class Problem:
         features = np.array(self.form.feature_of_column or range(self.n_known))
         return (features[:, None] == features).astype(self.known.dtype)
 
+    def shapes(self, n_components: int) -> tuple[tuple[int, int], ...]:
+        """The shape of each field of `Params`."""
+        n, q = self.n_objects, self.n_known
+        return (n, n_components), (q, q), (n, q)
+
     def constrain(self, effects: Array) -> Array:
         """The nearest B of the problem's form."""
         if self.form.effects == "full":

@@ -16,7 +16,7 @@ NUDGE = 1e-3  # with few anchors, a start within their span would stay on a sadd
 @jax.jit
 @precise
 def trilaterate(anchors: Array, targets: Array, weights: Array) -> Array:
-    """The point whose squared distances to `anchors` (M, d) best match `targets`², up to a constant."""
+    """The point whose squared distances to `anchors` (M, d) match `targets`² but for a constant."""
     centre = weights @ anchors / weights.sum()
     anchors = anchors - centre
     gram = anchors.T @ (weights[:, None] * anchors)

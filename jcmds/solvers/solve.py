@@ -125,8 +125,7 @@ def _at_optimum_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
 
 
 def _check_shapes(problem: Problem, params: Params) -> None:
-    n, q = problem.n_objects, problem.n_known
-    wanted = (n, params.embedding.shape[-1]), (q, q), (n, q)
+    wanted = problem.shapes(params.embedding.shape[-1])
     shapes = tuple(leaf.shape for leaf in jax.tree.leaves(params))
     if shapes != wanted:
         raise InputError(

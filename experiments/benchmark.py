@@ -1,0 +1,59 @@
+"""Time jcmds beside its peers, and print the table of docs/speed.md.
+
+    python experiments/benchmark.py                 # everything: about 15 minutes on two cores
+    python experiments/benchmark.py iteration       # some rows
+    python experiments/benchmark.py --quick         # tiny sizes, to check that it runs
+
+The peers are the R package cml, scikit-learn and s_gd2. One that is not installed is skipped.
+Run nothing else on the machine meanwhile.
+"""
+
+import argparse
+import csv
+import os
+import platform
+from pathlib import Path
+
+import jax
+from benchmarks import peers
+from benchmarks.cases import CASES, FULL, QUICK, Row
+
+
+def describe_machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
+    programs = ("jcmds", "jax", "numpy", "scikit-learn", "s_gd2", "cml")
+    versions = ", ".join(f"{name} {peers.version(name) or '(not installed)'}" for name in programs)
+    return (
+        f"{os.cpu_count()} × {names[0] if names else platform.machine()}, JAX on "
+        f"{jax.default_backend()}; Python {platform.python_version()}, {versions}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of: {', '.join(CASES)}")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes; the ratios mean nothing")
+    parser.add_argument("--out", type=Path, help="also write the table to this CSV file")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+
+    print(describe_machine(), end="\n\n")
+    print("| " + " | ".join(name.capitalize() for name in Row._fields) + " |")
+    print("|---" * len(Row._fields) + "|")
+    rows = []
+    for name in arguments.cases or CASES:
+        for row in CASES[name](QUICK if arguments.quick else FULL):
+            print("| " + " | ".join(row) + " |", flush=True)
+            rows.append(row)
+    if arguments.out:
+        with arguments.out.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file, lineterminator="\n").writerows([Row._fields, *rows])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""A start that the user gives: an earlier result, or a mapping of arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jcmds.errors import InputError, listing
+from jcmds.fitting.arrays import as_floats, is_numbering, positions
+from jcmds.fitting.features import encode
+from jcmds.fitting.inits import INITS, Given
+from jcmds.fitting.known import Table
+from jcmds.fitting.options import Options
+from jcmds.fitting.result import Result
+from jcmds.fitting.units import Units
+
+
+def read_start(init: Any, table: Table, options: Options, units: Units) -> Given:
+    """The start, checked and in working units."""
+    known = table.known
+    n, q = known.shape
+    if isinstance(init, Result):
+        init = _from_result(init, table)
+    if not isinstance(init, Mapping) or "embedding" not in init or init.keys() - Given._fields:
+        raise InputError(
+            f"init must be one of {listing(INITS)}, an earlier result, or a mapping with "
+            f"{listing(Given._fields)}."
+        )
+    if q and "effects" not in init:
+        raise InputError("init has no 'effects', which a fit with known features needs.")
+
+    means = np.where(np.isnan(known), units.centre, known)
+    embedding = _part(init["embedding"], "embedding", (n, options.n_components))
+    effects = _part(init.get("effects", []), "effects", (q, q))
+    imputed = _part(init.get("imputed", means), "imputed", (n, q))
+    if (embedding == embedding[0]).all():
+        raise InputError("All points of init['embedding'] are equal, and no step can part them.")
+    if options.effects == "diagonal" and (effects != np.diag(effects.diagonal())).any():
+        raise InputError("effects='diagonal' needs a start whose effects are diagonal.")
+    embedding = (embedding - embedding.mean(0)) / units.length
+    return Given(embedding, effects / units.effect, units.standardize(imputed))
+
+
+def _part(values: Any, name: str, shape: tuple[int, int]) -> np.ndarray:
+    part = as_floats(values, f"init[{name!r}]")
+    if part.ndim < 2 and part.size == np.prod(shape) and min(shape) < 2:
+        part = part.reshape(shape)
+    if part.shape != shape:
+        raise InputError(f"init[{name!r}] must have the shape {shape}, not {part.shape}.")
+    if not np.isfinite(part).all():
+        row = np.argwhere(~np.isfinite(part))[0, 0]
+        raise InputError(f"init[{name!r}] must be finite, but its row {row} is {part[row]}.")
+    return part
+
+
+def _from_result(result: Result, table: Table) -> dict[str, np.ndarray]:
+    if result.features != table.features:
+        names = [feature.name for feature in table.features]
+        raise InputError(
+            f"init is a result for the known features {result.feature_names}, but this fit has "
+            f"{names}. Their names and levels must agree."
+        )
+    rows = positions(table.labels, result.labels)
+    if rows.min() < 0 and (is_numbering(table.labels) or is_numbering(result.labels)):
+        rows = np.arange(len(result.labels))
+    if rows.min() < 0:
+        absent = [label for label, row in zip(table.labels, rows, strict=True) if row < 0]
+        raise InputError(f"init is a result without the objects {listing(absent)}.")
+    imputed = encode(result.features, result.imputed, np.zeros_like(result.gaps))
+    # Under the row model, a row of Ṽ holds more than its imputed values tell.
+    rest = result.known_coordinates - result.coordinates_of(imputed)
+    imputed += rest @ np.linalg.pinv(result.effects)
+    parts = result.embedding[rows], result.effects, imputed[rows]
+    return dict(zip(Given._fields, parts, strict=True))
