@@ -35,6 +35,9 @@ FIGURES = {
     5: Setting(500, 0.6),
 }
 FIGURES |= {number + 7: old._replace(random_weights=True) for number, old in FIGURES.items()}
+SHARES = dict.fromkeys(FIGURES, (0.1, 0.3, 0.5, 0.7, 0.9))
+SHARES[1] = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9)  # those of the reference
+SHARES[10] = SHARES[12] = (0.1, 0.5, 0.9)  # they are slow, and repeat Figures 3 and 5
 
 MEASURES = {"acc": "ACC", "ps": "PS", "mse_b": "MSE of B", "mse_v": "MSE of V₂"}
 CURVES = {
@@ -104,11 +107,12 @@ def score(estimate: Estimate, cars: datasets.CarBrands, order: np.ndarray) -> Ro
     """The paper's four measures, over the objects that the estimate covers."""
     rows = order[: len(estimate.embedding)]
     truth, gaps = cars.true_embedding[rows], np.isnan(cars.known[rows])
+    noiseless = cars.features[rows, : gaps.shape[1]] / cars.true_effects.diagonal()
     return {
         "acc": metrics.average_canonical_correlation(estimate.embedding, truth),
         "ps": metrics.procrustes_statistic(estimate.embedding, truth),
         "mse_b": metrics.effects_mse(estimate.effects, cars.true_effects),
-        "mse_v": metrics.imputation_mse(estimate.imputed, cars.true_known[rows], gaps),
+        "mse_v": metrics.imputation_mse(estimate.imputed, noiseless, gaps),
         "stress": estimate.stress,
         "iterations": estimate.iterations,
     }
@@ -176,15 +180,15 @@ def draw(medians: pd.DataFrame) -> Figure:
 
 
 def plan(quick: bool) -> list[Row]:
-    """Figure 1 has the shares of the reference, and it alone gets the default's many starts."""
+    """Figure 1 alone gets the default's many starts, which cost far more than one."""
     if quick:
         return [*grid(figure=[1], init=[None, "spectral"], complete=[0.5], seeds=[[0, 1, 2, 3]])]
     blocks = np.arange(N_REPLICATES).reshape(-1, BLOCK).tolist()
-    shares, inits = [0.1, 0.3, 0.5, 0.7, 0.9], [None, "spectral"]
-    return [
-        *grid(figure=[1], init=[*inits, "auto"], complete=sorted([0.2, *shares]), seeds=blocks),
-        *grid(figure=list(FIGURES)[1:], init=inits, complete=shares, seeds=blocks),
-    ]
+    cases: list[Row] = []
+    for figure in FIGURES:
+        inits = [None, "spectral", "auto"] if figure == 1 else [None, "spectral"]
+        cases += grid(figure=[figure], init=inits, complete=SHARES[figure], seeds=blocks)
+    return cases
 
 
 def main() -> None:

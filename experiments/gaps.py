@@ -41,6 +41,7 @@ def simulate(missing: str, seed: int) -> tuple[datasets.CarBrands, np.ndarray]:
 def measure(missing: str, seed: int, init: str) -> Iterator[Row]:
     cars, known = simulate(missing, seed)
     gaps = np.isnan(known)
+    noiseless = cars.features[:, : known.shape[1]] / cars.true_effects.diagonal()
 
     def fit(known: np.ndarray, **options: Any) -> jcmds.Result:
         with warnings.catch_warnings(action="ignore", category=jcmds.FitWarning):
@@ -52,7 +53,8 @@ def measure(missing: str, seed: int, init: str) -> Iterator[Row]:
         imputed = result.imputed if imputed is None else imputed
         return {
             "method": method,
-            "mse_v": metrics.imputation_mse(imputed, cars.true_known, gaps),
+            "mse_v": metrics.imputation_mse(imputed, noiseless, gaps),
+            "mse_as_measured": metrics.imputation_mse(imputed, cars.true_known, gaps),
             "acc": metrics.average_canonical_correlation(result.embedding, cars.true_embedding),
         }
 
@@ -75,7 +77,7 @@ def measure(missing: str, seed: int, init: str) -> Iterator[Row]:
 
 
 def summarize(runs: pd.DataFrame) -> pd.DataFrame:
-    groups = runs.groupby(["missing", "init", "method"], sort=False)[list(MEASURES)]
+    groups = runs.groupby(["missing", "init", "method"], sort=False)[[*MEASURES, "mse_as_measured"]]
     table = groups.median().join(groups.agg(median_error).add_suffix("_error"))
     return table.assign(n_fitted=groups.size()).reset_index()
 
