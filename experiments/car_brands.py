@@ -163,7 +163,7 @@ def compare_with_cml(medians: pd.DataFrame) -> pd.DataFrame:
 
 def draw(medians: pd.DataFrame) -> Figure:
     """A row for each of the paper's figures."""
-    figure, axes = panels(medians.figure.nunique(), len(MEASURES), (2.6, 1.9))
+    figure, axes = panels(medians.figure.nunique(), len(MEASURES), (2.6, 1.9), sharey="col")
     for row, (number, table) in zip(axes, medians.groupby("figure"), strict=True):
         setting = FIGURES[number]
         row[0].set_ylabel(f"Figure {number}\nN = {setting.n_objects}, ξ₁ = {setting.noise:.0%}")
@@ -171,7 +171,8 @@ def draw(medians: pd.DataFrame) -> Figure:
             for method, (label, color, style) in CURVES.items():
                 if len(curve := table[table.method == method]):
                     ax.plot(curve.complete, curve[name], style, color=color, label=label)
-            ax.set(yscale="linear" if name == "acc" else "log", xticks=[0.1, 0.3, 0.5, 0.7, 0.9])
+            ax.set_xticks([0.1, 0.3, 0.5, 0.7, 0.9])
+            ax.set(**({"yscale": "log"} if name.startswith("mse") else {"ylim": (0, 1)}))
     for top, bottom, title in zip(axes[0], axes[-1], MEASURES.values(), strict=True):
         top.set_title(title)
         bottom.set_xlabel("share of complete objects")

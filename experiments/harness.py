@@ -98,10 +98,12 @@ def median_error(values: ArrayLike) -> float:
     return float(np.median(resamples, axis=1).std())
 
 
-def panels(rows: int, columns: int, size: tuple[float, float] = (3.2, 2.8)) -> tuple[Figure, Any]:
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
     """A figure with a (rows, columns) array of axes, each of about `size` inches."""
     figure = Figure((size[0] * columns, size[1] * rows + 0.4), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False)
+    axes = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes

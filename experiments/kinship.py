@@ -70,6 +70,7 @@ def measure(study: Study, known: str) -> Iterator[Row]:
             result = jcmds.fit(data.dissimilarities, given, progress=False, **METHODS[method])
         row = {"method": method, **describe(result, features)}
         plot.map(result, color=False, ax=ax)
+        ax.get_legend().remove()  # the labels need its room
         ax.set_title(f"{method}\nstress {row['stress']:.4f}, Cousin {row['cousin']:.2f}")
         yield row
     figure.suptitle(f"Known: {known.replace('_', ' ')}")
