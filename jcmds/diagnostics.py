@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 from jcmds.fitting.rebuild import rebuild
 from jcmds.model.majorization import smacof_step
-from jcmds.model.numerics import precise, safe_divide, safe_sqrt
+from jcmds.model.numerics import generic, precise, safe_divide, safe_sqrt
 from jcmds.model.objective import disparities, misfit_and_forces, stress
 from jcmds.model.pairs import distance_tiles, or_zero, unfold
 from jcmds.model.problem import Params, Problem
@@ -133,7 +133,7 @@ def _lanczos(curvature: Curvature, n_steps: int) -> tuple[Array, Array]:
         return (basis.at[k].set(vector), duals.at[k].set(dual), image), image
 
     empty = jnp.zeros((n_steps, len(position)), position.dtype)
-    first = curvature.project(jax.random.normal(jax.random.key(0), position.shape, position.dtype))
+    first = curvature.project(generic(position.shape, position.dtype))
     (basis, _, _), images = lax.scan(extend, (empty, empty, first), jnp.arange(n_steps))
     unused = jnp.diag(jnp.where(basis.any(1), 0, 2).astype(position.dtype))  # above any curvature
     values, vectors = jnp.linalg.eigh(basis @ images.T + unused)

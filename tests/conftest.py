@@ -8,6 +8,9 @@ from jcmds import datasets
 
 SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
 
+# The problems are tiny, so nearly all of the tests' time is compiling.
+jax.config.update("jax_disable_most_optimizations", True)
+
 
 @pytest.fixture(scope="session")
 def kinship():

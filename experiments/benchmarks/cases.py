@@ -7,6 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,26 +94,30 @@ def iteration(size: Sizes) -> Iterator[Row]:
 
 def _against_cml(
     work: str, size: Sizes, data: tuple, weights: Any = None, n_starts: int = 1
-) -> Row:
-    ours = warm(lambda: _fit(*data, weights=weights, n_restarts=n_starts), size.n_repeats)
-    note, theirs = f"stress {ours.value.stress:.6f}", None
+) -> Iterator[Row]:
+    """Our default runs to convergence and cml stops early, so a second row stops as cml does."""
+    theirs, against = None, ""
     if peers.version("cml"):
         seconds, stress = peers.cml(*data[:3], weights, n_calls=n_starts)
-        note, theirs = f"{note} against {stress:.6f}", Timing([seconds])
-    return _versus(work, ours, "cml", theirs, note)
+        theirs, against = Timing([seconds]), f" against {stress:.6f}"
+    for name, gamma in ((work, None), ("The same, stopped by its rule, γ = 1e-5", 1e-5)):
+        fit = partial(_fit, *data, weights=weights, n_restarts=n_starts, min_decrease=gamma)
+        ours = warm(fit, size.n_repeats)
+        row = _versus(name, ours, "cml", theirs, f"stress {ours.value.stress:.6f}{against}")
+        yield row if gamma is None else row._replace(compile="")
 
 
 def whole_fit(size: Sizes) -> Iterator[Row]:
     cars = car_brands(size(2000), complete=0.5)
     work = f"Car brands, N = {size(2000):,}, half complete, one start"
-    yield _against_cml(work, size, (cars.dissimilarities, cars.known, 3))
+    yield from _against_cml(work, size, (cars.dissimilarities, cars.known, 3))
 
 
 def weighted_fit(size: Sizes) -> Iterator[Row]:
     cars = car_brands(size(500), complete=0.5)
     weights = squareform(np.random.default_rng(0).uniform(0.1, 1, len(pdist(cars.features))))
     work = f"Car brands, N = {size(500):,}, half complete, random weights"
-    yield _against_cml(work, size, (cars.dissimilarities, cars.known, 3), weights)
+    yield from _against_cml(work, size, (cars.dissimilarities, cars.known, 3), weights)
 
 
 def _kinship(size: Sizes) -> jcmds.datasets.Kinship | None:
@@ -131,7 +136,7 @@ def restarts(size: Sizes) -> Iterator[Row]:
         yield Row(work, note="skipped: no kinship data")
         return
     data = kinship.dissimilarities.to_numpy(), kinship.known["Gender"].to_numpy(), 2
-    yield _against_cml(work, size, data, n_starts=size(1024))
+    yield from _against_cml(work, size, data, n_starts=size(1024))
 
 
 def digits(size: Sizes) -> Iterator[Row]:
@@ -270,7 +275,8 @@ def landmarks(size: Sizes) -> Iterator[Row]:
         f"{large['compile']:.1f} s",
         f"{fewer:,}: {Timing([small['seconds']])}",
         f"{large['seconds'] / small['seconds']:.3g} × as long",
-        f"peak {large['gigabytes']:.2f} GB; ACC {large['acc']:.4f}, against {acc:.4f} for a dense fit of {fewest:,}",
+        f"peak {large['gigabytes']:.2f} GB; ACC {large['acc']:.4f}, "
+        f"against {acc:.4f} for a dense fit of {fewest:,}",
     )
 
 

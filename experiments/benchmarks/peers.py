@@ -36,7 +36,7 @@ def cml(
     n_calls: int = 1,
     seed: int = 0,
 ) -> tuple[float, float]:
-    """Seconds and the lowest stress of some calls. The defaults are its own; R's start-up is free."""
+    """Seconds and the lowest stress of some calls. R's start-up is not counted."""
     with tempfile.TemporaryDirectory() as folder:
         matrices = {"dissimilarities": dissimilarities, "known": known, "weights": weights}
         for name, matrix in matrices.items():

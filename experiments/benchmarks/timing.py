@@ -10,7 +10,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Timing:
-    """Repeated times in seconds, the last value computed, and what a first call took beyond them."""
+    """Times in seconds, the last value computed, and what a first call took beyond them."""
 
     seconds: list[float]
     value: Any = None

@@ -12,15 +12,15 @@ import numpy as np
 
 from jcmds.model.numerics import precise
 
-WIDE_VECTORS = ("xla_cpu_prefer_vector_width", 512)  # ignored by a CPU that has none
-QUICK_COMPILE = ("xla_cpu_use_fusion_emitters", False)  # half the time, for somewhat slower code
+QUICK_TO_RUN = {"xla_cpu_prefer_vector_width": 512}  # ignored by a CPU without such vectors
+QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 @functools.cache
 def compiled(function: Callable[..., Any], *static: int, hot: bool = False) -> Callable[..., Any]:
     """`function` under `jit`. A `hot` one runs long enough to repay a slower compile."""
-    wanted = [WIDE_VECTORS] if hot else [WIDE_VECTORS, QUICK_COMPILE]
-    options = dict(option for option in wanted if _is_known(*option))
+    wanted: dict[str, Any] = QUICK_TO_RUN if hot else QUICK_TO_COMPILE
+    options = dict(option for option in wanted.items() if _is_known(*option))
     return jax.jit(precise(function), static_argnums=static, compiler_options=options)
 
 

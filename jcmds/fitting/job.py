@@ -109,7 +109,9 @@ class Job:
         options, p = self.options, self.options.n_components
         starts = make_starts(plan, problem, p, n_starts, read_seed(options.seed))
         lanes = Lanes(problem, p, n_starts, options.solver, options.rule)
-        outcome = run_restarts(lanes, starts, n_starts, options.progress)
+        # The other solvers are there to be compared, so each of their runs goes to its end.
+        may_drop = options.solver == "accelerated" and options.tol != 0
+        outcome = run_restarts(lanes, starts, n_starts, may_drop=may_drop, show=options.progress)
         if (outcome.status == Status.FAILED).all():
             raise InputError(
                 f"Stress became infinite or NaN from all {n_starts} starts. With an optax solver, "

@@ -29,7 +29,7 @@ class Capacity(NamedTuple):
     pairs: int
 
 
-CPU, ACCELERATOR = Capacity(64, 2**16), Capacity(4096, 2**26)
+CPU, ACCELERATOR = Capacity(32, 2**16), Capacity(4096, 2**26)
 
 
 class Lanes:

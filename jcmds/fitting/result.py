@@ -78,7 +78,8 @@ class Result(Points):
         n_passes: How many passes over the pairs the best run took.
         status: How the best run ended: "converged", "small_decrease" or "max_iter".
         restart_stress: The final stress of every start; NaN for one that failed.
-        restart_status: How every start ended: as `status`, or "failed".
+        restart_status: How every start ended: as `status`, "failed", or "dropped" if it was
+            slow and far behind the best.
         settings: The options that the fit ran with, as plain values.
         disparities: The transformed dissimilarities, (N, N). None at the ratio level.
         transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.

@@ -8,7 +8,7 @@ from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import cho_factor, cho_solve
+from jax.scipy.linalg import solve_triangular
 from jax.tree_util import register_dataclass
 
 
@@ -84,4 +84,6 @@ Laplacian = EqualWeights | AnyWeights
 
 
 def _invert(positive: Array) -> Array:
-    return cho_solve(cho_factor(positive), jnp.eye(len(positive), dtype=positive.dtype))
+    factor = jnp.linalg.cholesky(positive, symmetrize_input=False)
+    root = solve_triangular(factor, jnp.eye(len(positive), dtype=positive.dtype), lower=True)
+    return root.T @ root

@@ -27,7 +27,7 @@ T = TypeVar("T")
 @precise
 def smacof_step(problem: Problem, params: Params) -> Params:
     """One step of conditional SMACOF. It never raises stress."""
-    return jax.tree.map(jnp.add, params, majorize(problem, params)[2])
+    return jax.tree.map(jnp.add, params, majorize(problem, params)[2]).centred()
 
 
 def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:

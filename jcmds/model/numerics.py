@@ -6,7 +6,9 @@ from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,6 +35,11 @@ def safe_divide(top: Array, bottom: Array) -> Array:
     """The quotient where `bottom` is positive, and 0 elsewhere."""
     positive = bottom > 0
     return jnp.where(positive, top / jnp.where(positive, bottom, 1), 0)
+
+
+def generic(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Fixed numbers with no pattern, from which to start an iteration. They cost no compiling."""
+    return jnp.asarray(np.random.default_rng(0).normal(size=shape), dtype)
 
 
 def solve_small(gram: Array, right: Array) -> Array:

@@ -1,7 +1,7 @@
 """The data of a fit with all that its steps precompute, and the parameters that it moves."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -35,6 +35,10 @@ class Params:
     embedding: Array
     effects: Array
     free: Array
+
+    def centred(self) -> "Params":
+        """The same point with the mean of U at 0, where equation (4) puts it."""
+        return replace(self, embedding=self.embedding - self.embedding.mean(0))
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jcmds.model.numerics import safe_sqrt
+from jcmds.model.numerics import generic, safe_sqrt
 from jcmds.model.pairs import fold, or_zero, sweep, unfold
 from jcmds.model.problem import Problem
 
@@ -48,7 +47,7 @@ def leading_eigenvectors(
             basis = jnp.linalg.qr(state[1])[0]
             return basis, product(basis)
 
-        block = jax.random.normal(jax.random.key(0), (n, n_vectors + SPARE_VECTORS), dtype)
+        block = generic((n, n_vectors + SPARE_VECTORS), dtype)
         basis, image = lax.fori_loop(0, n_rounds, refine, (block, block))
         values, turn = jnp.linalg.eigh(basis.T @ image)
         vectors = basis @ turn

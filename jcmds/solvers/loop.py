@@ -20,6 +20,7 @@ class Status(enum.IntEnum):
     SMALL_DECREASE = 2  # a step changed stress by no more than `min_decrease`
     MAX_ITER = 3  # raise `max_iter`, or go on from the result
     FAILED = 4  # stress is not finite: check the data for infinities, or lower the learning rate
+    DROPPED = 5  # `fit` gave up a slow run that was far behind its best one
 
 
 class Point(NamedTuple):

@@ -89,9 +89,14 @@ def solve(
     position, unravel = ravel_pytree(start)
     run, history = advance(method, rule, begin(method, rule, position), max_iter + 1)
     params, value = _at_optimum(problem, unravel(run.point.position), run.point.stress)
-    params = replace(params, embedding=params.embedding - params.embedding.mean(0))
     return Solution(
-        params, value, run.point.stationarity, history, run.n_iter, run.n_passes, run.status
+        params.centred(),
+        value,
+        run.point.stationarity,
+        history,
+        run.n_iter,
+        run.n_passes,
+        run.status,
     )
 
 

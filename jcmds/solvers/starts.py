@@ -21,18 +21,16 @@ RIDGE = 1e-3  # keeps a regression on a few observed rows from magnifying their 
 
 @functools.partial(jax.jit, static_argnames="n_components")
 def random_start(key: Array, problem: Problem, n_components: int) -> Params:
-    """The paper's naive start: random U and Ṽ₂, and a B that treats all known features alike.
+    """The paper's naive start: a random U, and a B that treats all known features alike.
 
     Every axis gets the same spread, so that distances are about as large as the dissimilarities.
+    Gaps start at the column means, which leads to better minima than drawing them too.
     """
-    problem, p = lax.stop_gradient(problem), n_components
-    size = problem.scale / (2 * (p + problem.n_known)) ** 0.5
-    noise = jax.random.normal(key, (problem.n_objects, p + problem.n_known), size.dtype)
+    problem = lax.stop_gradient(problem)
+    size = problem.scale / (2 * (n_components + problem.n_known)) ** 0.5
+    embedding = size * jax.random.normal(key, (problem.n_objects, n_components), size.dtype)
     effects = problem.constrain(jnp.diag(size / problem.spread))
-    free = noise[:, p:] * jnp.where(problem.free_rows[:, None], size, problem.spread)
-    return Params(
-        size * noise[:, :p], effects, jnp.where(problem.gaps | problem.free_rows[:, None], free, 0)
-    )
+    return Params(embedding, effects, jnp.zeros_like(problem.known))
 
 
 @functools.partial(jax.jit, static_argnames="n_components")

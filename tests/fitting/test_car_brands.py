@@ -1,0 +1,38 @@
+"""Recovery in the paper's simulation, as medians of 20 replicates, from the first default start."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import jcmds
+from jcmds.datasets import car_brands
+from jcmds.metrics import average_canonical_correlation, imputation_mse
+
+
+def scores(hide=None, **options):
+    rows = []
+    for seed in range(20):
+        cars = car_brands(100, seed=seed, **options)
+        known = cars.known if hide is None else np.where(hide, np.nan, cars.known)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", jcmds.FitWarning)  # a few replicates earn one
+            result = jcmds.fit(cars.dissimilarities, known, 3, n_restarts=1)
+        acc = average_canonical_correlation(result.embedding, cars.true_embedding)
+        rows.append([acc, imputation_mse(result.imputed, cars.true_known, result.gaps)])
+    return np.median(rows, axis=0)
+
+
+@pytest.mark.parametrize(
+    "gaps",
+    [{"missing_cells": 0.45}, {"hide": np.arange(100)[:, None] % 4 == np.arange(4)}],
+    ids=["45% of cells", "one cell in every row"],
+)
+def test_scattered_gaps(gaps):
+    acc, mse = scores(**gaps)
+    assert acc >= 0.95
+    assert mse <= 0.008
+
+
+def test_a_tenth_complete():
+    assert scores(complete=0.1)[0] >= 0.82
