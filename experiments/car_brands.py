@@ -35,9 +35,9 @@ FIGURES = {
     5: Setting(500, 0.6),
 }
 FIGURES |= {number + 7: old._replace(random_weights=True) for number, old in FIGURES.items()}
-SHARES = dict.fromkeys(FIGURES, (0.1, 0.3, 0.5, 0.7, 0.9))
-SHARES[1] = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9)  # those of the reference
-SHARES[10] = SHARES[12] = (0.1, 0.5, 0.9)  # they are slow, and repeat Figures 3 and 5
+SHARES = {figure: [0.1, 0.3, 0.5, 0.7, 0.9] for figure in FIGURES}
+SHARES[1] = [0.1, 0.2, 0.3, 0.5, 0.7, 0.9]  # those of the reference
+SHARES[10] = SHARES[12] = [0.1, 0.5, 0.9]  # they are slow, and repeat Figures 3 and 5
 
 MEASURES = {"acc": "ACC", "ps": "PS", "mse_b": "MSE of B", "mse_v": "MSE of V₂"}
 CURVES = {

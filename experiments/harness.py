@@ -111,8 +111,8 @@ def panels(
 
 def add_legend(figure: Figure, n_columns: int) -> None:
     """One legend for all panels, below them."""
-    lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
-    named = {label: line for label, line in lines.items() if not str(label).startswith("_")}
+    lines = {str(line.get_label()): line for ax in figure.axes for line in ax.lines}
+    named = {label: line for label, line in lines.items() if not label.startswith("_")}
     figure.legend(named.values(), named, loc="outside lower center", ncols=n_columns, frameon=False)
 
 
