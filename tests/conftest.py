@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,8 +9,12 @@ from jcmds import datasets
 
 SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
 
-# The problems are tiny, so nearly all of the tests' time is compiling.
-jax.config.update("jax_disable_most_optimizations", True)
+# The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")

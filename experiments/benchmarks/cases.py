@@ -93,12 +93,12 @@ def iteration(size: Sizes) -> Iterator[Row]:
 
 
 def _against_cml(
-    work: str, size: Sizes, data: tuple, weights: Any = None, n_starts: int = 1
+    work: str, size: Sizes, data: tuple[Any, Any, int], weights: Any = None, n_starts: int = 1
 ) -> Iterator[Row]:
     """Our default runs to convergence and cml stops early, so a second row stops as cml does."""
     theirs, against = None, ""
     if peers.version("cml"):
-        seconds, stress = peers.cml(*data[:3], weights, n_calls=n_starts)
+        seconds, stress = peers.cml(*data, weights, n_calls=n_starts)
         theirs, against = Timing([seconds]), f" against {stress:.6f}"
     for name, gamma in ((work, None), ("The same, stopped by its rule, γ = 1e-5", 1e-5)):
         fit = partial(_fit, *data, weights=weights, n_restarts=n_starts, min_decrease=gamma)

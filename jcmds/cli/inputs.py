@@ -76,7 +76,10 @@ def distances(
             if reference is None:
                 matrix = distance.squareform(distance.pdist(table, metric))
             else:
-                matrix = distance.cdist(table, others, metric, **_scales(reference, metric))
+                from jcmds.fitting.landmarks import metric_scales
+
+                scales = metric_scales(metric, reference.to_numpy())
+                matrix = distance.cdist(table, others, metric, **scales)
     except ValueError as error:  # numpy's LinAlgError is one too
         raise InputError(f"metric={metric} cannot be computed: {error}.") from None
     if (undefined := np.argwhere(~np.isfinite(matrix))).size:
@@ -87,10 +90,3 @@ def distances(
             "A row of zeros or a constant column is the usual cause."
         )
     return pd.DataFrame(matrix, table.index, others.index, copy=False)
-
-
-def _scales(reference: pd.DataFrame, metric: str) -> dict[str, Any]:
-    """Two metrics take their scales from the data, and those must be the fit's own."""
-    if metric == "seuclidean":
-        return {"V": reference.var().to_numpy()}
-    return {"VI": np.linalg.pinv(reference.cov())} if metric == "mahalanobis" else {}

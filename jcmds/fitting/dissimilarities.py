@@ -73,7 +73,7 @@ def check_values(
     if np.isinf(largest) or smallest < -rounding:
         infinite = np.isinf(values).any()
         faults = np.argwhere(np.isinf(values) if infinite else values < -rounding)
-        row, column = faults[0]
+        row, column = faults[0].tolist()
         advice = "Use NaN for a missing pair." if infinite else "None may be below zero."
         raise InputError(
             f"The {name} hold {values[row, column]:g} for ({listing([rows[row], columns[column]])})"
@@ -88,7 +88,7 @@ def _groups(square: np.ndarray, labels: Sequence[Hashable]) -> list[list[Hashabl
     from scipy.sparse.csgraph import connected_components
 
     count, group = connected_components(~np.isnan(square), directed=False)
-    members = ([labels[i] for i in np.flatnonzero(group == g)] for g in range(count))
+    members = ([labels[i] for i in np.flatnonzero(group == g).tolist()] for g in range(count))
     return sorted(members, key=len, reverse=True)
 
 
@@ -151,7 +151,7 @@ def _symmetric(matrix: np.ndarray, labels: Sequence[Hashable], name: str) -> np.
         return matrix
     diagonal = np.nan_to_num(np.abs(matrix.diagonal()))
     if diagonal.max() > ROUNDING * np.fmax.reduce(matrix, axis=None, initial=0):
-        worst = diagonal.argmax()
+        worst = int(diagonal.argmax())
         raise InputError(
             f"The diagonal must be zero, but it is {matrix[worst, worst]:g} for {labels[worst]!r}. "
             "If these are similarities or correlations, convert them with "

@@ -13,6 +13,7 @@ from jcmds.fitting.arrays import check_count
 from jcmds.fitting.compiling import compiled
 from jcmds.fitting.identifiable import complete_objects_fault
 from jcmds.fitting.known import Table
+from jcmds.fitting.lanes import TYPICAL_PASSES
 from jcmds.fitting.restarts import Starts
 from jcmds.model.problem import Params, Problem
 from jcmds.solvers.classical import FLOOR
@@ -96,10 +97,13 @@ def make_starts(
     """Start number k depends on k and the seed alone, however the starts are batched."""
     fixed = jax.device_get([_fix(start, problem, n_components) for start in plan.fixed[:n_starts]])
 
+    n_passes = 0 if plan.drawn is random_start else TYPICAL_PASSES
+    draw = compiled(_draw, 0, 1, work=n_starts * n_passes * problem.targets.size)
+
     def starts(numbers: np.ndarray) -> Params:
         if n_starts <= len(fixed):
             return jax.tree.map(lambda *leaves: np.stack(leaves)[numbers], *fixed)
-        drawn = compiled(_draw, 0, 1)(plan.drawn, n_components, problem, seed, numbers)
+        drawn = draw(plan.drawn, n_components, problem, seed, numbers)
         batch = jax.tree.map(np.array, drawn)
         for number, start in enumerate(fixed):
             for leaves, leaf in zip(jax.tree.leaves(batch), jax.tree.leaves(start), strict=True):
@@ -111,8 +115,10 @@ def make_starts(
 
 def _fix(start: Fixed, problem: Problem, n_components: int) -> Params:
     if isinstance(start, Given):
-        return compiled(given_start)(problem, *start)
-    return start if isinstance(start, Params) else compiled(start, 1)(problem, n_components)
+        return compiled(given_start, work=0)(problem, *start)
+    if isinstance(start, Params):
+        return start
+    return compiled(start, 1, work=4 * problem.targets.size)(problem, n_components)
 
 
 def _draw(drawn: Drawn, n_components: int, problem: Problem, seed: Array, numbers: Array) -> Params:

@@ -10,18 +10,17 @@ from jcmds.fitting import curvilinear
 from jcmds.fitting.categories import choose_levels, has_missing_levels
 from jcmds.fitting.compiling import compiled
 from jcmds.fitting.dissimilarities import check_connected
-from jcmds.fitting.features import feature_of_column
 from jcmds.fitting.given import read_start
 from jcmds.fitting.identifiable import check_columns, complete_objects_fault
 from jcmds.fitting.inits import Plan, count_starts, make_starts, plan_starts, read_seed
 from jcmds.fitting.known import Table
 from jcmds.fitting.lanes import Lanes
-from jcmds.fitting.options import Options, choose_dtype
+from jcmds.fitting.options import Options, choose_dtype, form_of
 from jcmds.fitting.report import report
 from jcmds.fitting.restarts import Outcome, run_restarts
 from jcmds.fitting.result import Result
 from jcmds.fitting.units import Units
-from jcmds.model.problem import Form, Params, Problem, assemble
+from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.solvers.classical import classical_scaling
 from jcmds.solvers.loop import Status
@@ -77,12 +76,14 @@ class Job:
         )
         known, weights = table.known, self.weights
         if options.weighting in WEIGHTINGS:
-            weights = compiled(WEIGHTINGS[options.weighting])(square)
+            weights = compiled(WEIGHTINGS[options.weighting], work=square.size)(square)
         problem = self._problem(square, known, weights)
 
         if has_missing_levels(table.features, table.gaps):
             n_axes = min(options.n_components + problem.n_known + EXTRA_AXES, len(square) - 1)
-            points = np.asarray(compiled(classical_scaling, 1)(problem, n_axes), dtype=float)
+            points = np.asarray(
+                compiled(classical_scaling, 1, work=square.size)(problem, n_axes), dtype=float
+            )
             known = choose_levels(table.features, known, points)
             problem = self._problem(square, known, weights)
         restarts, params = self._solve(problem, self.plan, self.n_starts)
@@ -90,7 +91,9 @@ class Job:
         last = restarts
         if options.weighting == "cca":
             for radius in curvilinear.radii(float(problem.scale)):
-                weights = compiled(curvilinear.map_weights)(problem, params, radius)
+                weights = compiled(curvilinear.map_weights, work=square.size)(
+                    problem, params, radius
+                )
                 problem = self._problem(square, known, weights)
                 last, params = self._solve(problem, Plan((params,)), 1)
                 self.settings["radius"] = radius * length
@@ -99,11 +102,10 @@ class Job:
         )
 
     def _problem(self, square: np.ndarray, known: np.ndarray, weights: Any) -> Problem:
-        choices = (self.settings[name] for name in ("effects", "missing", "level", "ties"))
-        form = Form(*choices, feature_of_column=feature_of_column(self.table.features))
+        form = form_of(self.settings, self.table.features)
         known = self.units.standardize(known).astype(self.dtype)
         weights = None if weights is None else weights.astype(self.dtype, copy=False)
-        return compiled(assemble, 3)(square, known, weights, form)
+        return compiled(assemble, 3, work=2 * square.size)(square, known, weights, form)
 
     def _solve(self, problem: Problem, plan: Plan, n_starts: int) -> tuple[Outcome, Params]:
         options, p = self.options, self.options.n_components
@@ -118,10 +120,10 @@ class Job:
                 "lower its learning rate. With weights, narrow their range or use float64."
             )
         shapes = problem.shapes(p)
-        parts = np.split(outcome.winner.position, np.cumsum(np.prod(shapes, axis=1))[:-1])
-        return outcome, Params(
-            *map(np.reshape, (part.astype(self.dtype) for part in parts), shapes)
-        )
+        position = outcome.winner.position.astype(self.dtype)
+        parts = np.split(position, np.cumsum(np.prod(shapes, axis=1))[:-1])
+        leaves: list[Any] = [x.reshape(shape) for x, shape in zip(parts, shapes, strict=True)]
+        return outcome, Params(*leaves)
 
 
 def _working_weights(weights: np.ndarray | None, any_missing: bool, n: int) -> np.ndarray | None:

@@ -153,7 +153,8 @@ def _join(known: Any, labels: Labels | None, n_objects: int) -> tuple[list[Colum
         warn(f"known has no row for {listing(absent)}, so all their values count as missing.")
 
     def take(values: np.ndarray) -> np.ndarray:
-        return np.where(rows < 0, None if values.dtype == object else np.nan, values[rows])
+        gap: Any = None if values.dtype == object else np.nan
+        return np.where(rows < 0, gap, values[rows])
 
     return [Column(column.name, take(column.values), column.order) for column in columns], labels
 

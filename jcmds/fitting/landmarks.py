@@ -106,15 +106,19 @@ def _read(features: Any) -> tuple[np.ndarray, Labels | None]:
     return vectors, labels
 
 
+def metric_scales(metric: Any, vectors: np.ndarray) -> dict[str, np.ndarray]:
+    """Arguments for `cdist`, which would otherwise estimate them anew from each chunk."""
+    if metric in ("seuclidean", "se", "s"):
+        return {"V": vectors.var(0, ddof=1)}
+    if metric in ("mahalanobis", "mahal", "mah"):
+        return {"VI": np.linalg.pinv(np.atleast_2d(np.cov(vectors.T)))}
+    return {}
+
+
 def _metric(metric: Any, vectors: np.ndarray, labels: Labels) -> Metric:
     from scipy.spatial.distance import cdist
 
-    # SciPy would estimate these anew from each chunk.
-    scaling = {}
-    if metric in ("seuclidean", "se", "s"):
-        scaling["V"] = vectors.var(0, ddof=1)
-    elif metric in ("mahalanobis", "mahal", "mah"):
-        scaling["VI"] = np.linalg.pinv(np.atleast_2d(np.cov(vectors.T)))
+    scaling = metric_scales(metric, vectors)
 
     def between(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         try:

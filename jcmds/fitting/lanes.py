@@ -19,7 +19,7 @@ from jcmds.solvers.methods import Solver, make_method
 
 LONGEST_SLICE = 24  # passes; a lane whose run has ended idles until the slice does
 PAIRS_PER_SLICE = 1e8  # under a second on a CPU, so that Ctrl-C is felt at once
-HOT_PAIRS = 1e5  # over all starts; less work than this does not repay the slower compile
+TYPICAL_PASSES = 100
 
 
 class Capacity(NamedTuple):
@@ -53,7 +53,7 @@ class Lanes:
             mesh = Mesh(np.array(devices), ("lanes",))
             self._shared = jax.device_put(self._shared, NamedSharding(mesh, PartitionSpec()))
         self._static = solver, n_components, mesh
-        self._program = compiled(_over_lanes, 0, 1, 2, 3, hot=n_starts * n_pairs > HOT_PAIRS)
+        self._program = compiled(_over_lanes, 0, 1, 2, 3, work=n_starts * n_pairs * TYPICAL_PASSES)
         self.width = each * len(devices)
 
     def begin(self, starts: Params) -> Run:

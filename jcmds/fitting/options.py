@@ -9,6 +9,7 @@ import numpy as np
 
 from jcmds.errors import InputError, check_choice
 from jcmds.fitting.arrays import check_count
+from jcmds.fitting.features import Feature, feature_of_column
 from jcmds.fitting.inits import read_seed
 from jcmds.model.problem import Form
 from jcmds.model.weightings import WEIGHTINGS
@@ -52,8 +53,9 @@ class Options:
     @property
     def rule(self) -> Rule:
         dtype = choose_dtype(self.dtype)
-        tol, min_decrease, max_iter = Rule.of(dtype, self.tol, self.min_decrease, self.max_iter)
-        return Rule(dtype.type(tol), dtype.type(min_decrease), np.int32(min(max_iter, 2**31 - 1)))
+        tol, min_decrease, _ = Rule.of(dtype, self.tol, self.min_decrease, self.max_iter)
+        max_iter = np.int32(min(self.max_iter, 2**31 - 1))
+        return Rule(dtype.type(tol), dtype.type(min_decrease), max_iter)
 
     def settings(self) -> dict[str, Any]:
         """As plain values, with the defaults filled in."""
@@ -68,11 +70,16 @@ class Options:
             "solver": self.solver if isinstance(self.solver, str) else "optax",
             "init": self.init if isinstance(self.init, str) else "given",
             "seed": high * 2**32 + low,
-            "tol": float(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol),
+            "tol": np.asarray(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol).item(),
             "min_decrease": None if self.min_decrease is None else float(self.min_decrease),
             "max_iter": int(self.max_iter),
             "dtype": choose_dtype(self.dtype).name,
         }
+
+
+def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
+    choices = {name: settings[name] for name in ("effects", "missing", "level", "ties")}
+    return Form(**choices, feature_of_column=feature_of_column(features))
 
 
 def choose_dtype(dtype: Any) -> np.dtype:

@@ -22,6 +22,7 @@ from jcmds.fitting.curvilinear import falling_weights
 from jcmds.fitting.dissimilarities import check_values
 from jcmds.fitting.features import encode
 from jcmds.fitting.known import Table, read_new_table
+from jcmds.fitting.lanes import TYPICAL_PASSES
 from jcmds.fitting.options import choose_dtype
 from jcmds.fitting.result import Placement, Result
 from jcmds.fitting.transformation import transform
@@ -81,7 +82,7 @@ class Placer:
         self.origin = result.coordinates_of(self.centre) / self.unit
         self.effects = result.effects * self.spread[:, None] / self.unit
         rows = slice(None) if result.landmarks is None else result.landmarks
-        self.examples = known[rows], result.trilaterated
+        self.examples: Any = known[rows], result.trilaterated
 
     def place(
         self, targets: np.ndarray, table: Table, weights: np.ndarray | None = None
@@ -132,6 +133,8 @@ class Placer:
             int(np.clip(CHUNK_PAIRS // len(self.anchors), 1, 128)),
         )
         anchors = self.anchors.astype(self.dtype)
+        # Not by the number of objects, so that each gets the same arithmetic in any company.
+        program = compiled(function, work=size * len(anchors) * 2 * TYPICAL_PASSES)
         with jax.enable_x64(self.dtype == np.float64):
             chunks = []
             for first in range(0, n, size):
@@ -144,7 +147,7 @@ class Placer:
                     None if part is None else part[rows].astype(self.dtype, copy=False)
                     for part in by_object
                 ]
-                chunks.append(compiled(function, hot=True)(anchors, *parts))
+                chunks.append(program(anchors, *parts))
             return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[:n], *chunks)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from jcmds.errors import InputError, listing
 from jcmds.fitting.arrays import is_numbering, positions
 from jcmds.fitting.dissimilarities import as_weighted_square
-from jcmds.fitting.features import encode, feature_of_column
+from jcmds.fitting.features import encode
+from jcmds.fitting.options import form_of
 from jcmds.fitting.result import Result
 from jcmds.model.imputation import params_at
-from jcmds.model.problem import Form, Params, Problem, assemble
+from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
 
 
@@ -39,7 +40,8 @@ def rebuild(result: Result, dissimilarities: Any, weights: Any = None) -> tuple[
         rows = positions(result.labels, labels)
         if rows.min() < 0:
             raise InputError(f"The dissimilarities lack {listing([result.labels[rows.argmin()]])}.")
-        square, matrix = (m if m is None else m[np.ix_(rows, rows)] for m in (square, matrix))
+        square = square[np.ix_(rows, rows)]
+        matrix = None if matrix is None else matrix[np.ix_(rows, rows)]
 
     targets = jnp.asarray(square)
     if settings["weights"] in WEIGHTINGS:
@@ -50,9 +52,7 @@ def rebuild(result: Result, dissimilarities: Any, weights: Any = None) -> tuple[
     # The fit held the levels that it chose, so they count as observed.
     numeric = np.array([feature.levels is None for feature in result.features], dtype=bool)
     known = encode(result.features, result.imputed, result.gaps & numeric)
-    choices = (settings[name] for name in ("effects", "missing", "level", "ties"))
-    form = Form(*choices, feature_of_column=feature_of_column(result.features))
-    problem = assemble(targets, jnp.asarray(known), weights, form)
+    problem = assemble(targets, jnp.asarray(known), weights, form_of(settings, result.features))
     coordinates = result.known_coordinates - result.coordinates_of(np.nanmean(known, axis=0))
     parts = (jnp.asarray(part) for part in (result.embedding, result.effects, coordinates))
     return problem, params_at(problem, *parts)

@@ -33,16 +33,19 @@ def report(
     last: Outcome,
 ) -> Result:
     """`last` is `restarts`, unless further rounds with new weights followed them."""
-    measured = compiled(_measure)(problem, params)
+    measured = compiled(_measure, work=square.size)(problem, params)
     points, imputed, sum_of_squares, fitted = jax.tree.map(lambda x: np.array(x, float), measured)
-    effects, p = params.effects * units.effect, params.embedding.shape[1]
+    effects, p = np.asarray(params.effects) * units.effect, params.embedding.shape[1]
     turn = symmetric_turn(effects)
     points = np.hstack([principal_axes(points[:, :p]), (points - points.mean(0))[:, p:] @ turn])
 
     trilaterated = None
     if any(feature.levels is not None for feature in table.features):
         targets = square / units.length if fitted is None else fitted
-        trilaterated = np.array(compiled(_trilaterate_all)(points, targets), float) * units.length
+        trilaterated = (
+            np.array(compiled(_trilaterate_all, work=square.size)(points, targets), float)
+            * units.length
+        )
     fitted = None if fitted is None else fitted * units.length
     winner = last.winner
     return Result(

@@ -17,7 +17,7 @@ import numpy as np
 from jcmds.fitting.lanes import Lanes
 from jcmds.fitting.progress import Progress
 from jcmds.model.problem import Params
-from jcmds.solvers.loop import Run, Status
+from jcmds.solvers.loop import Status
 
 FIRST_HORIZON = 256  # passes; it doubles each time
 PATIENCE = 16  # a run goes on if this many times its recent gain would make it the best
@@ -47,7 +47,7 @@ class _Batch(NamedTuple):
     """Runs that have begun and not ended, and the number of each one's start."""
 
     numbers: np.ndarray
-    runs: Run
+    runs: Any  # a `Run` of NumPy arrays
 
 
 def run_restarts(

@@ -74,7 +74,9 @@ def cross_validate(
         options: Any other option of `fit`.
     """
     counts = list(n_components) if isinstance(n_components, Iterable) else [n_components]
-    counts = [check_count("n_components", count, 1) for count in counts or [None]]
+    counts = [check_count("n_components", count, 1) for count in counts]
+    if not counts:
+        raise InputError("n_components is empty. Give one number or several.")
     check_count("n_folds", n_folds, 2)
     if not isinstance(options.get("init", "auto"), str):
         raise InputError("init must be a name: a given start may have seen the hidden values.")

@@ -88,6 +88,6 @@ def _completed(square: Array) -> Array:
         lower = jnp.fmax(bounds[0], jnp.abs(reach[:, None] - reach))
         return (lower, jnp.minimum(bounds[1], reach[:, None] + reach)), None
 
-    pivots = np.linspace(0, n - 1, min(n, N_PIVOTS)).astype(np.int32)
+    pivots = jnp.asarray(np.linspace(0, n - 1, min(n, N_PIVOTS)), jnp.int32)
     (lower, upper), _ = lax.scan(tighten, (jnp.zeros_like(edges), edges), pivots)
     return jnp.where(jnp.isnan(square) & jnp.isfinite(upper), (lower + upper) / 2, square)

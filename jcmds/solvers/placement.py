@@ -53,5 +53,5 @@ def place_point(
     first, second = (evaluate(guess).stress for guess in guesses)
 
     method, rule = accelerated(evaluate), Rule.of(total.dtype, None, None, MAX_STEPS)
-    run, _ = advance(method, rule, begin(method, rule, jnp.where(first <= second, *guesses)), 1)
+    run, _ = advance(method, rule, begin(method, rule, guesses[jnp.int32(second < first)]), 1)
     return run.point.position, run.point.stress, run.status

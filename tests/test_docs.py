@@ -1,0 +1,47 @@
+"""Run the examples in the README and the manual, and follow their links."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import jcmds
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    """A block marked `py` in place of `python` needs a file, a device or a cluster of one's own."""
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    blocks = examples(page)
+    if any("kinship()" in block for block in blocks):
+        data = request.getfixturevalue("kinship")
+        monkeypatch.setattr(jcmds.datasets, "kinship", lambda: data)
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for number, block in enumerate(blocks, 1):
+        exec(compile(block, f"{page.name}, example {number}", "exec"), namespace)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = jcmds.datasets, jcmds.diagnostics, jcmds.io, jcmds.metrics, jcmds.plot, jcmds.sklearn
+    names = [*jcmds.__all__, *(name for module in modules for name in module.__all__)]
+    assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", reference)] == []
