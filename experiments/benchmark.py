@@ -43,7 +43,7 @@ def main() -> None:
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
 
     print(describe_machine(), end="\n\n")
-    print("| " + " | ".join(name.capitalize() for name in Row._fields) + " |")
+    print("| " + " | ".join(Row._fields) + " |")
     print("|---" * len(Row._fields) + "|")
     rows = []
     for name in arguments.cases or CASES:

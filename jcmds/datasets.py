@@ -35,7 +35,8 @@ class CarBrands:
 
     Attributes:
         known: The four known features as measured, with NaN where hidden, (N, 4).
-        true_known: `known` before any of it was hidden, (N, 4).
+        true_known: `known` before any of it was hidden, noise included, (N, 4). The paper scores
+            imputations against the values without noise: `features[:, :4] / diag(true_effects)`.
         true_embedding: The three unknown features times √w, (N, 3).
         true_effects: diag(√w) of the known features, (4, 4).
         feature_names: The names of the known features.

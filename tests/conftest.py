@@ -7,7 +7,9 @@ import pytest
 
 from jcmds import datasets
 
+# With this set, nothing is ever downloaded: absent files are an error.
 SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
+os.environ["JCMDS_DATA_DIR"] = os.environ.get("JCMDS_DATA_DIR") or str(SHARED_KINSHIP)
 
 # The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
 os.environ.setdefault(
@@ -19,13 +21,9 @@ gc.set_threshold(100_000)
 
 @pytest.fixture(scope="session")
 def kinship():
-    """The kinship data, from a local folder only: tests never download."""
-    folder = Path(os.environ.get("JCMDS_DATA_DIR") or SHARED_KINSHIP)
-    if not (folder / "kinshipdelta.rda").is_file():
+    if not Path(os.environ["JCMDS_DATA_DIR"], "kinshipdelta.rda").is_file():
         pytest.skip("The kinship data is absent. Set JCMDS_DATA_DIR to its folder.")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JCMDS_DATA_DIR", str(folder))
-        return datasets.kinship()
+    return datasets.kinship()
 
 
 @pytest.fixture

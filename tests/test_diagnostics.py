@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 @pytest.fixture
 def fitted():
     data = toy()
-    result = jcmds.fit(*data[:2], P, weights=data.weights)
+    result = jcmds.fit(*data[:2], P, weights=data.weights, n_restarts=1)
     return data, result, *diagnostics.rebuild(result, data.dissimilarities, data.weights)
 
 

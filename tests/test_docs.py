@@ -21,8 +21,7 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch, request):
     blocks = examples(page)
     if any("kinship()" in block for block in blocks):
-        data = request.getfixturevalue("kinship")
-        monkeypatch.setattr(jcmds.datasets, "kinship", lambda: data)
+        request.getfixturevalue("kinship")  # skips without the data
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for number, block in enumerate(blocks, 1):

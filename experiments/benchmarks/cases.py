@@ -158,6 +158,7 @@ def digits(size: Sizes) -> Iterator[Row]:
         n_steps = int(np.sum(whole.value.history[:-1] > stress * (1 + margin)))
         ours = repeated(lambda: _fit(square, n_restarts=1, max_iter=n_steps), size.n_repeats)
         note = f"stress {ours.value.stress:.6f} after {n_steps} steps, against {stress:.6f}"
+        note += ": not reached" * int(ours.value.stress > stress * (1 + margin))
         return _versus(f"{work}, {goal}", ours, peer, theirs, note)._replace(compile="")
 
     model = MDS(2, metric="precomputed", init="classical_mds", n_init=1)

@@ -17,9 +17,10 @@ def warn_about(result: Result) -> None:
             "or go on from this result with init=result.",
             FitWarning,
         )
-    if idle := _features_without_effect(result):
+    idle = _features_without_effect(result)
+    for name in idle:
         warn(
-            f"B is nearly singular: {listing(idle)} has almost no effect of its own on the "
+            f"B is nearly singular: {listing([name])} has almost no effect of its own on the "
             "dissimilarities, so its imputed values mean nothing.",
             FitWarning,
         )

@@ -40,7 +40,7 @@ class Job:
         largest = np.nanmax(square) if np.isnan(largest) else largest
         self._check(known, largest)
 
-        self.units = Units.of(largest, known)
+        self.units = Units.of(largest, known, table.features)
         self.n_starts = count_starts(options.n_restarts, options.init, len(square))
         self.settings = options.settings() | {"n_restarts": self.n_starts}
         if weights is not None:
@@ -96,7 +96,8 @@ class Job:
                 )
                 problem = self._problem(square, known, weights)
                 last, params = self._solve(problem, Plan((params,)), 1)
-                self.settings["radius"] = radius * length
+            self.settings["radius"] = radius * length
+            curvilinear.warn_if_unsettled(square, problem, params, radius, last.winner.stress)
         return report(
             self.square, table, self.units, self.settings, problem, params, restarts, last
         )

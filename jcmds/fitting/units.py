@@ -1,9 +1,12 @@
 """The units in which a fit computes, so that no sum overflows and no offset costs digits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+
+from jcmds.fitting.features import Feature, spans
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,14 @@ class Units:
     spread: np.ndarray
 
     @classmethod
-    def of(cls, largest: float, known: np.ndarray) -> Self:
+    def of(cls, largest: float, known: np.ndarray, features: Sequence[Feature]) -> Self:
         # A power of two scales exactly. For most data it is 1, which saves a copy of the matrix.
         length = 2.0 ** (16 * round(np.log2(largest) / 16))
         centre = np.nanmean(known, axis=0)
-        return cls(length, centre, np.nanmax(np.abs(known - centre), axis=0))
+        spread = np.nanmax(np.abs(known - centre), axis=0)
+        for span in spans(features):  # one unit for a category keeps its levels equally far apart
+            spread[span] = spread[span].max()
+        return cls(length, centre, spread)
 
     @property
     def effect(self) -> np.ndarray:

@@ -119,5 +119,5 @@ def advance(
         return run, history.at[n_iter - entry.n_iter].set(point.stress, mode="drop")
 
     run, history = lax.while_loop(unfinished, step, (run, jnp.full(n_records, run.point.stress)))
-    reached = jnp.arange(n_records) <= run.n_iter - entry.n_iter
+    reached = jnp.arange(n_records, dtype=jnp.int32) <= run.n_iter - entry.n_iter
     return run, jnp.where(reached, history, run.point.stress)

@@ -1,6 +1,7 @@
 """A whole run as one pure function, differentiable by the implicit function theorem."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -118,12 +119,15 @@ def _at_optimum_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     # The gradient stays 0, so the Hessian times the point's motion cancels the gradient's change.
     _, (value_dot, gradient_dot) = jax.jvp(value_and_gradient, (problem,), tangents[:1])
     curvature = Curvature(problem, params)
-    motion, _ = cg(
-        curvature.times,
-        curvature.project(-curvature.unit * ravel_pytree(gradient_dot)[0]),
-        M=curvature.precondition,
-        tol=float(jnp.finfo(value.dtype).eps) ** 0.6,
-        maxiter=MAX_ADJOINT_STEPS,
+    right = curvature.project(-curvature.unit * ravel_pytree(gradient_dot)[0])
+
+    def conjugate_gradients(times: Callable[[Array], Array], right: Array) -> Array:
+        tol = float(jnp.finfo(value.dtype).eps) ** 0.6
+        return cg(times, right, M=curvature.precondition, tol=tol, maxiter=MAX_ADJOINT_STEPS)[0]
+
+    # `cg` alone cannot be transposed, since it ties its first guess to the right-hand side.
+    motion = jax.lax.custom_linear_solve(
+        curvature.times, right, conjugate_gradients, symmetric=True
     )
     params_dot = curvature.flat.unravel(curvature.unit * curvature.project(motion))
     return (params, value), (params_dot, value_dot)

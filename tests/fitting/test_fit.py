@@ -54,8 +54,8 @@ def test_a_seed_fixes_every_start():
     "options",
     [
         {},
-        {"weights": "given"},
-        {"weights": "sammon"},
+        {"weights": "given", "n_restarts": 1},
+        {"weights": "sammon", "n_restarts": 1},
         {"level": "ordinal", "n_restarts": 1},
         {"level": "interval", "n_restarts": 1},
     ],
@@ -110,7 +110,7 @@ def test_fit_follows_a_reference_trajectory():
     cases = json.loads((Path(__file__).parents[1] / "data" / "cml_trajectories.json").read_text())
     case = next(case for case in cases if case["name"] == "incomplete-weighted-full-q2")
     options = {"solver": "smacof", "missing": "row", "tol": 0, "max_iter": case["steps"]}
-    with pytest.warns(FitWarning, match="max_iter=15"):
+    with pytest.warns(FitWarning) as caught:
         result = jcmds.fit(
             case["dissimilarities"],
             case["known"],
@@ -118,6 +118,7 @@ def test_fit_follows_a_reference_trajectory():
             init=case["start"],
             **options,
         )
+    assert "max_iter=15" in str(caught[0].message)
     assert (result.status, result.converged, len(result.restart_stress)) == ("max_iter", False, 1)
     np.testing.assert_allclose(result.history, case["expected"]["history"], rtol=0, atol=1e-8)
     np.testing.assert_allclose(result.imputed, case["expected"]["imputed"], rtol=0, atol=1e-8)
@@ -167,14 +168,14 @@ def test_every_way_to_mark_a_missing_pair_means_the_same():
     absent = (data.weights == 0) & ~np.eye(N, dtype=bool)
     with_nan = np.where(absent, np.nan, data.dissimilarities)
     garbage = np.where(absent, -np.inf, data.dissimilarities)
-    expected = jcmds.fit(with_nan, data.known).restart_stress
+    expected = jcmds.fit(with_nan, data.known, n_restarts=1).history
     for dissimilarities, weights in [
         (np.ma.array(garbage, mask=absent), None),
         (garbage, ~absent),
         (squareform(with_nan, checks=False), None),
         (np.where(np.tri(N, dtype=bool), np.nan, with_nan), None),
     ]:
-        found = jcmds.fit(dissimilarities, data.known, weights=weights).restart_stress
+        found = jcmds.fit(dissimilarities, data.known, weights=weights, n_restarts=1).history
         np.testing.assert_array_equal(found, expected)
 
 
@@ -182,7 +183,9 @@ def test_twins_land_together_even_with_sammon_weights():
     data = toy(gaps=None)
     rows = [0, *range(N - 1)]
     for weights in (None, "sammon"):
-        result = jcmds.fit(data.dissimilarities[rows][:, rows], data.known[rows], weights=weights)
+        result = jcmds.fit(
+            data.dissimilarities[rows][:, rows], data.known[rows], weights=weights, n_restarts=1
+        )
         np.testing.assert_allclose(result.embedding[0], result.embedding[1], atol=1e-5)
 
 

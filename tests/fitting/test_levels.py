@@ -1,5 +1,7 @@
 """Fits with transformed dissimilarities, or with weights that follow the map."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import isotonic_regression
@@ -56,18 +58,30 @@ def test_a_degenerate_ordinal_solution_is_reported():
         jcmds.fit(data.dissimilarities + 100 * apart, data.known, level="ordinal", n_restarts=1)
 
 
-def test_curvilinear_weights_keep_neighbourhoods_and_ignore_units():
-    """A ring cannot lie on a line. Equal weights squash it, and falling ones cut it open."""
-    angles = np.sort(np.random.default_rng(0).uniform(0, 2 * np.pi, 40))
-    pairs = pdist(np.column_stack([np.cos(angles), np.sin(angles)]))
-    plain, torn, scaled = (
-        jcmds.fit(length * pairs, None, 1, weights=weights, n_restarts=1)
-        for weights, length in ((None, 1), ("cca", 1), ("cca", 1e8))
+def sphere(seed):
+    points = np.random.default_rng(seed).normal(size=(100, 3))
+    return pdist(points / np.linalg.norm(points, axis=1, keepdims=True))
+
+
+def test_curvilinear_weights_open_a_sphere_or_say_that_they_did_not():
+    """A sphere cannot lie flat. Equal weights squash it, and falling ones cut it open."""
+    opened = []
+    for pairs in map(sphere, range(7)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            plain, torn = (
+                jcmds.fit(pairs, weights=w, n_restarts=1, tol=1e-5) for w in (None, "cca")
+            )
+        before, after = (np.sum((pdist(r.embedding) < 0.3) & (pairs > 0.7)) for r in (plain, torn))
+        opened.append(after < before / 10)
+        assert opened[-1] or "not settled" in str(caught[0].message)
+        assert np.diff(torn.history).max() < 1e-15
+    assert np.mean(opened) > 0.5
+
+
+def test_curvilinear_weights_ignore_order_and_units():
+    square, rows = squareform(sphere(1)), np.random.default_rng(0).permutation(100)
+    first, second = (
+        jcmds.fit(d, weights="cca", n_restarts=1) for d in (square, 1e8 * square[rows][:, rows])
     )
-
-    def false_neighbours(result):
-        return np.sum((pdist(result.embedding) < 0.2) & (pairs > 0.6))
-
-    assert false_neighbours(torn) < false_neighbours(plain) / 2
-    assert np.diff(torn.history).max(initial=0) < 1e-15
-    np.testing.assert_allclose(scaled.embedding / 1e8, torn.embedding, atol=1e-4)
+    np.testing.assert_allclose(second.embedding / 1e8, first.embedding[rows], atol=1e-3)

@@ -44,7 +44,7 @@ def test_singly_or_together_and_the_map_stays():
     [
         {},
         {"missing": "row", "init": "spectral"},
-        {"weights": "sammon"},
+        {"weights": "sammon", "n_restarts": 1},
         {"level": "interval", "n_restarts": 1},
     ],
     ids=str,

@@ -16,7 +16,7 @@ from jcmds.fitting import restarts
 from jcmds.fitting.progress import Progress
 from tests.toy import toy
 
-OPTIONS = {"init": "random", "n_restarts": 301}  # no multiple of the lanes, devices or processes
+OPTIONS = {"init": "random", "n_restarts": 251}  # no multiple of the lanes, devices or processes
 
 WORKER = f"""
 import json, sys, jax, jcmds

@@ -26,7 +26,8 @@ def runs(request):
     """One compiled batch: a plain run, three that stop early, and one from a broken start."""
     name, dtype = request.param
     data = toy(3)
-    with jax.enable_x64(dtype == "float64"), jax.numpy_dtype_promotion("strict"):
+    promotion = "strict" if isinstance(SOLVERS[name], str) else "standard"  # optax mixes its types
+    with jax.enable_x64(dtype == "float64"), jax.numpy_dtype_promotion(promotion):
         problem = jcmds.make_problem(*(part.astype(dtype) for part in data[:3]))
         start = jcmds.given_start(problem, data.true_embedding, np.eye(2), data.true_known)
 
@@ -69,7 +70,7 @@ def test_stress_is_that_of_the_returned_point(runs):
 
 def test_all_reach_the_same_minimum(runs):
     _, dtype, data, solutions, _ = runs
-    best = jcmds.fit(*data[:2], P, weights=data.weights).stress
+    best = jcmds.fit(*data[:2], P, weights=data.weights, n_restarts=1).stress
     assert solutions.stress[0] == pytest.approx(best, abs=1e-10 if dtype == "float64" else 1e-6)
 
 

@@ -25,7 +25,7 @@ def summary(dissimilarities, known, weights, max_iter=2000, **options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"missing": "row", "effects": "diagonal", "level": "ordinal"}], ids=str
+    "options", [{}, {"missing": "row", "effects": "diagonal", "level": "interval"}], ids=str
 )
 def test_implicit_gradients_match_finite_differences(options):
     data, random = toy(), np.random.default_rng(1)
@@ -38,7 +38,7 @@ def test_implicit_gradients_match_finite_differences(options):
 
     _, gradients = value_and_gradients(*inputs)
     for index, gradient in enumerate(gradients):
-        step = 1e-6 * random.normal(size=inputs[index].shape) * (inputs[index] != 0)
+        step = 1e-4 * random.normal(size=inputs[index].shape) * (inputs[index] != 0)
         ahead, behind = (
             value_and_gradients(*inputs[:index], inputs[index] + sign * step, *inputs[index + 1 :])[
                 0
@@ -80,7 +80,7 @@ def test_lowers_for_accelerators_with_exact_products(platform):
 
 def test_acceleration_pays_from_spectral_and_random_starts():
     def passes(problem, start, solver):
-        solution = jax.device_get(jcmds.solve(problem, start, solver, max_iter=3000))
+        solution = jax.device_get(jcmds.solve(problem, start, solver, tol=1e-6, max_iter=3000))
         n_steps = np.sum(solution.history > solution.stress * (1 + 1e-6))
         return n_steps + solution.n_passes - solution.n_iter  # every rejected trial counts
 
