@@ -1,6 +1,5 @@
 import importlib
 import inspect
-import os
 import sys
 
 import numpy as np
@@ -24,31 +23,6 @@ X = pd.DataFrame(np.random.default_rng(0).normal(size=(35, 2)), columns=["a", "b
 KNOWN = X[["b"]] * 10
 TRAIN, NEW = X[:30], X[30:]
 
-# Each of these compiles for a shape that the other checks do not share.
-SLOW_CHECKS = {
-    "check_dict_unchanged",
-    "check_dont_overwrite_parameters",
-    "check_dtype_object",
-    "check_estimator_sparse_array",
-    "check_estimator_sparse_matrix",
-    "check_estimator_sparse_tag",
-    "check_estimators_dtypes",
-    "check_estimators_fit_returns_self",
-    "check_estimators_nan_inf",
-    "check_estimators_overwrite_params",
-    "check_f_contiguous_array_estimator",
-    "check_fit2d_1feature",
-    "check_fit2d_predict1d",
-    "check_fit_check_is_fitted",
-    "check_fit_idempotent",
-    "check_methods_sample_order_invariance",
-    "check_methods_subset_invariance",
-    "check_n_features_in",
-    "check_n_features_in_after_fitting",
-    "check_positive_only_tag_during_fit",
-    "check_readonly_memmap_input",
-}
-
 
 def expected_failures(estimator):
     reason = "A negative matrix is refused in the words of jcmds.fit, which name the objects."
@@ -57,14 +31,12 @@ def expected_failures(estimator):
     )
 
 
+@pytest.mark.slow  # the checks use many shapes, and each compiles
 @parametrize_with_checks(
     [ConditionalMDS(init="spectral"), ConditionalMDS(metric="precomputed", init="spectral")],
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
-    slow = check.func.__name__ in SLOW_CHECKS or estimator.metric == "precomputed"
-    if slow and not os.environ.get("JCMDS_SLOW_TESTS"):
-        pytest.skip("It needs a compile of its own. Set JCMDS_SLOW_TESTS=1 to run it.")
     check(estimator)
 
 

@@ -34,5 +34,6 @@ def test_scattered_gaps(gaps):
     assert mse <= 0.008
 
 
+@pytest.mark.slow
 def test_a_tenth_complete():
     assert scores(complete=0.1)[0] >= 0.82

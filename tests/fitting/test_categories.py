@@ -18,7 +18,9 @@ def penguins():
     return squareform(pdist((sizes - sizes.mean()) / sizes.std())), table[["species", "sex"]]
 
 
-@pytest.mark.parametrize(("n_components", "least"), [(1, 0.9), (2, 0.8)])
+@pytest.mark.parametrize(
+    ("n_components", "least"), [(1, 0.9), pytest.param(2, 0.8, marks=pytest.mark.slow)]
+)
 def test_hidden_sexes_are_recovered(penguins, n_components, least):
     dissimilarities, known = penguins
     right = []

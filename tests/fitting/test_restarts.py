@@ -38,6 +38,7 @@ print(json.dumps([list(widths), *(part.tolist() for part in parts)]))
 """
 
 
+@pytest.mark.slow
 def test_two_processes_with_three_devices_each_agree_with_one(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"

@@ -25,7 +25,14 @@ def summary(dissimilarities, known, weights, max_iter=2000, **options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"missing": "row", "effects": "diagonal", "level": "interval"}], ids=str
+    "options",
+    [
+        {},
+        pytest.param(
+            {"missing": "row", "effects": "diagonal", "level": "interval"}, marks=pytest.mark.slow
+        ),
+    ],
+    ids=str,
 )
 def test_implicit_gradients_match_finite_differences(options):
     data, random = toy(), np.random.default_rng(1)
@@ -78,6 +85,7 @@ def test_lowers_for_accelerators_with_exact_products(platform):
     assert [product for product in products if "HIGHEST" not in product] == []
 
 
+@pytest.mark.slow
 def test_acceleration_pays_from_spectral_and_random_starts():
     def passes(problem, start, solver):
         solution = jax.device_get(jcmds.solve(problem, start, solver, tol=1e-6, max_iter=3000))
