@@ -41,10 +41,10 @@ def test_solvers_agree_on_a_true_minimum(kinship):
     assert diagnostics.second_order(problem, flat.params).is_saddle
 
 
-def test_the_papers_stopping_rule_stops_on_a_plateau(kinship):
+def test_the_papers_stopping_rule_stops_on_plateaus(kinship):
+    """From the same starts, some runs that γ stops would have gone on to a much lower stress."""
     data = kinship.dissimilarities, feature(kinship, "Degree")
-    early, late = (
-        jcmds.fit(*data, solver="smacof", init="closed_form", min_decrease=g) for g in (1e-5, None)
-    )
+    options = {"solver": "smacof", "init": "random", "n_restarts": 64}
+    early, late = (jcmds.fit(*data, min_decrease=gamma, **options) for gamma in (1e-5, None))
     assert (early.status, late.status) == ("small_decrease", "converged")
-    assert early.stress > late.stress
+    assert (early.restart_stress / late.restart_stress).max() > 1.2
