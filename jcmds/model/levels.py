@@ -71,7 +71,9 @@ class Ordinal:
         if self.ties == "primary":  # the best order within a tie is that of the distances
             keys = self.rank, lax.stop_gradient(values)[order], order
             any_tie = self.rank[-1] < len(order) - 1
-            order = lax.cond(any_tie, lambda: lax.sort(keys, is_stable=False, num_keys=2)[2], lambda: self.order)
+            order = lax.cond(
+                any_tie, lambda: lax.sort(keys, is_stable=False, num_keys=2)[2], lambda: self.order
+            )
             fitted = isotonic_regression(values[order], weights.ravel()[order])
         else:
             zeros, weight = jnp.zeros(len(order), values.dtype), weights.ravel()[order]
