@@ -16,8 +16,10 @@ from tests.toy import N, toy
 def test_ordinal_undoes_a_convex_distortion():
     cars = car_brands(100, complete=0.5, noise=0, feature_noise=0)
     distorted = np.expm1(8 * cars.dissimilarities)
-    with pytest.warns(jcmds.FitWarning):  # the ratio fit is that poor
-        ratio = jcmds.fit(distorted, cars.known, 3, n_restarts=1, max_iter=20)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jcmds.FitWarning)  # its imputations may well earn one
+        ratio = jcmds.fit(distorted, cars.known, 3, n_restarts=1)
+    assert ratio.converged
     ordinal = jcmds.fit(distorted, cars.known, 3, n_restarts=1, level="ordinal", tol=1e-5)
     scores = [
         average_canonical_correlation(r.embedding, cars.true_embedding) for r in (ratio, ordinal)

@@ -17,7 +17,7 @@ def summary(dissimilarities, known, weights, max_iter=2000, **options):
     """Functions of a fit that no rotation changes."""
     problem = jcmds.make_problem(dissimilarities, known, weights, **options)
     start = jcmds.given_start(problem, toy().true_embedding, np.eye(2), toy().true_known)
-    solution = jcmds.solve(problem, start, tol=1e-12, max_iter=max_iter)
+    solution = jcmds.solve(problem, start, tol=1e-13, max_iter=max_iter)
     embedding, effects = solution.params.embedding, solution.params.effects
     imputed = jcmds.impute(problem, solution.params)
     others = jnp.sum((embedding[0] - embedding[1]) ** 2) + jnp.sum(effects**2) + jnp.sum(imputed**3)
@@ -30,6 +30,9 @@ def summary(dissimilarities, known, weights, max_iter=2000, **options):
         {},
         pytest.param(
             {"missing": "row", "effects": "diagonal", "level": "interval"}, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            {"missing": "row", "effects": "diagonal", "level": "ordinal"}, marks=pytest.mark.slow
         ),
     ],
     ids=str,
@@ -52,9 +55,9 @@ def test_implicit_gradients_match_finite_differences(options):
             ]
             for sign in (1, -1)
         )
-        np.testing.assert_allclose(
-            np.sum(gradient * step, axis=(1, 2)), (ahead - behind) / 2, rtol=1e-4
-        )
+        predicted = np.sum(gradient * step, axis=(1, 2))
+        # Ordinal stress depends on the order of δ alone, so one derivative is 0 but for rounding.
+        np.testing.assert_allclose(predicted, (ahead - behind) / 2, rtol=1e-4, atol=1e-17)
 
 
 def test_a_gradient_keeps_nothing_for_each_step():
