@@ -15,17 +15,16 @@ if TYPE_CHECKING:
     from jcmds import metrics as metrics
     from jcmds import plot as plot
     from jcmds import sklearn as sklearn
-    from jcmds.fitting.conversions import from_correlations as from_correlations
-    from jcmds.fitting.conversions import from_similarities as from_similarities
-    from jcmds.fitting.conversions import kernel_dissimilarities as kernel_dissimilarities
-    from jcmds.fitting.dissimilarities import connected_groups as connected_groups
     from jcmds.fitting.fit import fit as fit
-    from jcmds.fitting.geodesic import geodesic as geodesic
     from jcmds.fitting.landmarks import fit_landmarks as fit_landmarks
     from jcmds.fitting.place import place as place
     from jcmds.fitting.result import Result as Result
     from jcmds.fitting.validation import cross_validate as cross_validate
-    from jcmds.io.folder import load as load
+    from jcmds.inputs.conversions import from_correlations as from_correlations
+    from jcmds.inputs.conversions import from_similarities as from_similarities
+    from jcmds.inputs.conversions import kernel_dissimilarities as kernel_dissimilarities
+    from jcmds.inputs.dissimilarities import connected_groups as connected_groups
+    from jcmds.inputs.geodesic import geodesic as geodesic
     from jcmds.model.imputation import impute as impute
     from jcmds.model.imputation import impute_equation_7 as impute_equation_7
     from jcmds.model.isotonic import isotonic_regression as isotonic_regression
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from jcmds.model.problem import Params as Params
     from jcmds.model.problem import Problem as Problem
     from jcmds.model.problem import make_problem as make_problem
+    from jcmds.saving.folder import load as load
     from jcmds.solvers.closed_form import closed_form as closed_form
     from jcmds.solvers.loop import Status as Status
     from jcmds.solvers.solve import Solution as Solution
@@ -68,12 +68,12 @@ _HOMES = {
     "place": "fitting.place",
     "fit_landmarks": "fitting.landmarks",
     "cross_validate": "fitting.validation",
-    "connected_groups": "fitting.dissimilarities",
-    "geodesic": "fitting.geodesic",
-    "kernel_dissimilarities": "fitting.conversions",
-    "from_similarities": "fitting.conversions",
-    "from_correlations": "fitting.conversions",
-    "load": "io.folder",
+    "connected_groups": "inputs.dissimilarities",
+    "geodesic": "inputs.geodesic",
+    "kernel_dissimilarities": "inputs.conversions",
+    "from_similarities": "inputs.conversions",
+    "from_correlations": "inputs.conversions",
+    "load": "saving.folder",
 }
 
 __all__ = ["FitWarning", "InputError", "InputWarning", *_HOMES]

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
-from jcmds.fitting.rebuild import rebuild
+from jcmds.engine.rebuild import rebuild
 from jcmds.model.majorization import smacof_step
 from jcmds.model.numerics import generic, precise, safe_divide, safe_sqrt
 from jcmds.model.objective import disparities, misfit_and_forces, stress

@@ -10,7 +10,7 @@ LAYERS = {"errors": 0, "model": 1, "solvers": 2, "fitting": 3}  # anything else 
 EDGE = 4
 EDGE_LIBRARIES = {"matplotlib", "pandas", "sklearn"}
 # `Result.save` is in the public interface, and loads the writer when it is called.
-ALLOWED = {("fitting/result.py", "jcmds.io.folder")}
+ALLOWED = {("fitting/result.py", "jcmds.saving.folder")}
 
 
 def imports(nodes):

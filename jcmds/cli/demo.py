@@ -8,9 +8,9 @@ import numpy as np
 import jcmds
 from jcmds import datasets, metrics
 from jcmds.cli import summary, terminal
-from jcmds.fitting.features import Feature
 from jcmds.fitting.result import Result
-from jcmds.io import folder
+from jcmds.inputs.features import Feature
+from jcmds.saving import folder
 
 
 def run(args: argparse.Namespace) -> None:

@@ -13,9 +13,9 @@ from jcmds.cli import inputs, summary, terminal
 from jcmds.cli.arguments import FIT_KEYWORDS, STARTS, WEIGHTINGS
 from jcmds.errors import InputError
 from jcmds.fitting.result import Result
-from jcmds.io import folder
 from jcmds.io.dissimilarities import has_labels
 from jcmds.io.limits import check_objects
+from jcmds.saving import folder
 
 
 def run(args: argparse.Namespace) -> None:

@@ -10,8 +10,8 @@ from jcmds import io
 from jcmds.cli import inputs, summary, terminal
 from jcmds.errors import InputError, listing
 from jcmds.fitting.result import Result
-from jcmds.io import folder
 from jcmds.io.dissimilarities import has_labels
+from jcmds.saving import folder
 
 
 def run(args: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jcmds.cli import terminal
 from jcmds.fitting.result import Placement, Points, Result
-from jcmds.io import folder
+from jcmds.saving import folder
 
 _SHOWN = 4  # imputed values for each feature
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from jcmds.engine.job import Job
+from jcmds.engine.options import Options
 from jcmds.errors import InputError
-from jcmds.fitting.caveats import warn_about
-from jcmds.fitting.dissimilarities import as_weighted_square
-from jcmds.fitting.job import Job
-from jcmds.fitting.known import read_table
-from jcmds.fitting.options import Options
 from jcmds.fitting.result import Result
+from jcmds.inputs.dissimilarities import as_weighted_square
+from jcmds.inputs.known import read_table
+from jcmds.results.caveats import warn_about
 
 
 def fit(

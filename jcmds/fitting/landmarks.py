@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from jcmds.engine.starts import read_seed
 from jcmds.errors import InputError, listing
-from jcmds.fitting.arrays import Labels, as_floats, check_count, is_pandas, unique_labels
-from jcmds.fitting.dissimilarities import check_values
 from jcmds.fitting.fit import fit
-from jcmds.fitting.identifiable import check_columns
-from jcmds.fitting.inits import read_seed
-from jcmds.fitting.known import Table, read_table
-from jcmds.fitting.orientation import principal_axes
 from jcmds.fitting.place import Placer, pair_weights
-from jcmds.fitting.progress import Progress
 from jcmds.fitting.result import Result
-from jcmds.fitting.transformation import transform
+from jcmds.inputs.arrays import Labels, as_floats, check_count, is_pandas, unique_labels
+from jcmds.inputs.dissimilarities import check_values
+from jcmds.inputs.identifiable import check_columns
+from jcmds.inputs.known import Table, read_table
+from jcmds.results.orientation import principal_axes
+from jcmds.results.transformation import transform
+from jcmds.running.progress import Progress
 
 N_LANDMARKS = 500
 CANDIDATES = 20  # for each landmark

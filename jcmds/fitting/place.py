@@ -7,8 +7,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from jcmds.engine.curvilinear import falling_weights
+from jcmds.engine.options import choose_dtype
 from jcmds.errors import FitWarning, InputError, listing, warn
-from jcmds.fitting.arrays import (
+from jcmds.fitting.result import Placement, Result
+from jcmds.inference.categories import choose_levels, has_missing_levels
+from jcmds.inputs.arrays import (
     Labels,
     as_floats,
     is_numbering,
@@ -16,17 +20,13 @@ from jcmds.fitting.arrays import (
     positions,
     unique_labels,
 )
-from jcmds.fitting.categories import choose_levels, has_missing_levels
-from jcmds.fitting.compiling import compiled
-from jcmds.fitting.curvilinear import falling_weights
-from jcmds.fitting.dissimilarities import check_values
-from jcmds.fitting.features import encode
-from jcmds.fitting.known import Table, read_new_table
-from jcmds.fitting.lanes import TYPICAL_PASSES
-from jcmds.fitting.options import choose_dtype
-from jcmds.fitting.result import Placement, Result
-from jcmds.fitting.transformation import transform
+from jcmds.inputs.dissimilarities import check_values
+from jcmds.inputs.features import encode
+from jcmds.inputs.known import Table, read_new_table
 from jcmds.model.weightings import SAMMON_FLOOR
+from jcmds.results.transformation import transform
+from jcmds.running.compiling import compiled
+from jcmds.running.lanes import TYPICAL_PASSES
 from jcmds.solvers.loop import Status
 from jcmds.solvers.placement import place_point, trilaterate
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jcmds.fitting.features import Feature, encode, spans
+from jcmds.inputs.features import Feature, encode, spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -148,7 +148,7 @@ class Result(Points):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the folder that the command line writes, and that `jcmds.load` reads."""
-        from jcmds.io.folder import save  # the one import that points up a layer
+        from jcmds.saving.folder import save  # the one import that points up a layer
 
         save(self, folder)
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jcmds.engine.starts import read_seed
 from jcmds.errors import FitWarning, InputError
-from jcmds.fitting.arrays import check_count
-from jcmds.fitting.dissimilarities import as_weighted_square
 from jcmds.fitting.fit import fit
-from jcmds.fitting.inits import read_seed
-from jcmds.fitting.known import Table, read_table
-from jcmds.fitting.progress import Progress
+from jcmds.inputs.arrays import check_count
+from jcmds.inputs.dissimilarities import as_weighted_square
+from jcmds.inputs.known import Table, read_table
+from jcmds.running.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.arrays import Labels, is_numbering, positions
-from jcmds.fitting.dissimilarities import as_square
 from jcmds.fitting.result import Result
+from jcmds.inputs.arrays import Labels, is_numbering, positions
+from jcmds.inputs.dissimilarities import as_square
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
 
 

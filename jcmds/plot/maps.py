@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.arrays import is_numbering
 from jcmds.fitting.result import Points, Result
+from jcmds.inputs.arrays import is_numbering
 from jcmds.plot.colors import Key, colors_for
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
 from jcmds.plot.labels import Labels

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jcmds.fitting.features import Feature, decode, encode
 from jcmds.fitting.result import Result
+from jcmds.inputs.features import Feature, decode, encode
 
 AGE, SITE = Feature("age"), Feature("site", ("north", "south", "east"))
 

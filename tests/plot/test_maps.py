@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from jcmds import InputError, plot
-from jcmds.fitting.features import Feature
+from jcmds.inputs.features import Feature
 from jcmds.plot.common import MAX_DOTS
 from tests.plot.examples import example
 

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 
 from jcmds.errors import InputError, check_choice
-from jcmds.fitting.arrays import check_count
-from jcmds.fitting.compiling import compiled
-from jcmds.fitting.identifiable import complete_objects_fault
-from jcmds.fitting.known import Table
-from jcmds.fitting.lanes import TYPICAL_PASSES
-from jcmds.fitting.restarts import Starts
+from jcmds.inputs.arrays import check_count
+from jcmds.inputs.identifiable import complete_objects_fault
+from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem
+from jcmds.running.compiling import compiled
+from jcmds.running.lanes import TYPICAL_PASSES
+from jcmds.running.restarts import Starts
 from jcmds.solvers.classical import FLOOR
 from jcmds.solvers.closed_form import closed_form
 from jcmds.solvers.starts import complete_cases_start, given_start, random_start, spectral_start

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jcmds.fitting.features import Feature, spans
+from jcmds.inputs.features import Feature, spans
 
 RIDGE = 1e-3  # of a typical variance; without it, axes that hold only noise would count in full
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import InputError, listing, warn
-from jcmds.fitting.arrays import (
+from jcmds.inputs.arrays import (
     Labels,
     is_missing,
     is_numbering,
@@ -16,7 +16,7 @@ from jcmds.fitting.arrays import (
     positions,
     unique_labels,
 )
-from jcmds.fitting.features import Feature, decode, encode
+from jcmds.inputs.features import Feature, decode, encode
 
 MOST_LEVELS = 2 / 3  # of the observed values; more levels would explain any map
 

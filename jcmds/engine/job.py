@@ -5,23 +5,23 @@ from typing import Any
 import jax
 import numpy as np
 
+from jcmds.engine import curvilinear
+from jcmds.engine.given_start import read_start
+from jcmds.engine.options import Options, choose_dtype, form_of
+from jcmds.engine.report import report
+from jcmds.engine.starts import Plan, count_starts, make_starts, plan_starts, read_seed
+from jcmds.engine.units import Units
 from jcmds.errors import InputError
-from jcmds.fitting import curvilinear
-from jcmds.fitting.categories import choose_levels, has_missing_levels
-from jcmds.fitting.compiling import compiled
-from jcmds.fitting.dissimilarities import check_connected
-from jcmds.fitting.given import read_start
-from jcmds.fitting.identifiable import check_columns, complete_objects_fault
-from jcmds.fitting.inits import Plan, count_starts, make_starts, plan_starts, read_seed
-from jcmds.fitting.known import Table
-from jcmds.fitting.lanes import Lanes
-from jcmds.fitting.options import Options, choose_dtype, form_of
-from jcmds.fitting.report import report
-from jcmds.fitting.restarts import Outcome, run_restarts
 from jcmds.fitting.result import Result
-from jcmds.fitting.units import Units
+from jcmds.inference.categories import choose_levels, has_missing_levels
+from jcmds.inputs.dissimilarities import check_connected
+from jcmds.inputs.identifiable import check_columns, complete_objects_fault
+from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
+from jcmds.running.compiling import compiled
+from jcmds.running.lanes import Lanes
+from jcmds.running.restarts import Outcome, run_restarts
 from jcmds.solvers.classical import classical_scaling
 from jcmds.solvers.loop import Status
 

@@ -12,16 +12,16 @@ import numpy as np
 import pytest
 
 import jcmds
-from jcmds.fitting import restarts
-from jcmds.fitting.progress import Progress
+from jcmds.running import restarts
+from jcmds.running.progress import Progress
 from tests.toy import toy
 
 OPTIONS = {"init": "random", "n_restarts": 251}  # no multiple of the lanes, devices or processes
 
 WORKER = f"""
 import json, sys, jax, jcmds
-from jcmds.fitting import restarts
-from jcmds.fitting.lanes import Lanes
+from jcmds.running import restarts
+from jcmds.running.lanes import Lanes
 from tests.toy import toy
 
 address = sys.argv[1]

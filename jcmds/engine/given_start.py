@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jcmds.engine.options import Options
+from jcmds.engine.starts import INITS, Given
+from jcmds.engine.units import Units
 from jcmds.errors import InputError, listing
-from jcmds.fitting.arrays import as_floats, is_numbering, positions
-from jcmds.fitting.features import encode
-from jcmds.fitting.inits import INITS, Given
-from jcmds.fitting.known import Table
-from jcmds.fitting.options import Options
 from jcmds.fitting.result import Result
-from jcmds.fitting.units import Units
+from jcmds.inputs.arrays import as_floats, is_numbering, positions
+from jcmds.inputs.features import encode
+from jcmds.inputs.known import Table
 
 
 def read_start(init: Any, table: Table, options: Options, units: Units) -> Given:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jcmds.errors import FitWarning, listing, warn
-from jcmds.fitting.features import encode, spans
 from jcmds.fitting.result import Result
+from jcmds.inputs.features import encode, spans
 
 NO_EFFECT = 0.02  # of the map's radius, for one standard deviation of a feature
 WILD = 5  # standard deviations: the root mean square of a feature's imputed values

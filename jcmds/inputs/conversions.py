@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import InputError, check_choice, listing, warn
-from jcmds.fitting.arrays import Labels
-from jcmds.fitting.dissimilarities import ROUNDING, as_square, read_square
+from jcmds.inputs.arrays import Labels
+from jcmds.inputs.dissimilarities import ROUNDING, as_square, read_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jcmds.fitting.lanes import Lanes
-from jcmds.fitting.progress import Progress
 from jcmds.model.problem import Params
+from jcmds.running.lanes import Lanes
+from jcmds.running.progress import Progress
 from jcmds.solvers.loop import Status
 
 FIRST_HORIZON = 256  # passes; it doubles each time

@@ -15,11 +15,11 @@ from matplotlib.image import imread
 
 import jcmds
 from jcmds import InputError, InputWarning
-from jcmds.fitting.features import Feature
 from jcmds.fitting.result import Placement, Points
-from jcmds.io import exact, swap
-from jcmds.io.folder import check_destination, save_placement
+from jcmds.inputs.features import Feature
 from jcmds.plot import maps
+from jcmds.saving import exact, swap
+from jcmds.saving.folder import check_destination, save_placement
 from tests.plot.examples import AGE, example
 
 FORMULAS = ["=A1", "+x", "-1+2", "@SUM(A1)", "\t=1", " =1"]
@@ -113,7 +113,7 @@ def test_a_folder_of_format_1_still_opens_and_places():
 
     It holds an ordinal landmark fit of 24 simulated objects.
     """
-    result = jcmds.load(Path(__file__).parent / "format_1")
+    result = jcmds.load(Path(__file__).parents[1] / "io" / "format_1")
     assert result.labels[:7] == ["0101", "1e3", "NA", "Zoë", "=A1", "a,b", "s6"]
     assert result.features == (Feature("age"), Feature("site", ("east", "north", "south")))
     assert result.embedding[0].tolist() == [-2.752118065832222, 1.3094910626040028]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.features import Feature, feature_of_column, spans
+from jcmds.inputs.features import Feature, feature_of_column, spans
 
 COLLINEAR = 1e-12  # the share of a column's variance that the others may leave unexplained
 SPARE_ROWS = 5  # a relation on fewer rows than this, beyond those that it must fit, may be chance

@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jcmds.fitting.compiling import compiled
-from jcmds.fitting.known import Table
-from jcmds.fitting.orientation import principal_axes, symmetric_turn
-from jcmds.fitting.restarts import Outcome
+from jcmds.engine.units import Units
 from jcmds.fitting.result import Result
-from jcmds.fitting.transformation import knots
-from jcmds.fitting.units import Units
+from jcmds.inputs.known import Table
 from jcmds.model.imputation import impute
 from jcmds.model.objective import disparities
 from jcmds.model.pairs import or_zero, unfold
 from jcmds.model.problem import Params, Problem
+from jcmds.results.orientation import principal_axes, symmetric_turn
+from jcmds.results.transformation import knots
+from jcmds.running.compiling import compiled
+from jcmds.running.restarts import Outcome
 from jcmds.solvers.loop import Status
 from jcmds.solvers.placement import trilaterate
 

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jcmds.engine.starts import read_seed
 from jcmds.errors import InputError, check_choice
-from jcmds.fitting.arrays import check_count
-from jcmds.fitting.features import Feature, feature_of_column
-from jcmds.fitting.inits import read_seed
+from jcmds.inputs.arrays import check_count
+from jcmds.inputs.features import Feature, feature_of_column
 from jcmds.model.problem import Form
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.solvers.loop import Rule

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from jcmds.fitting.features import Feature, spans
+from jcmds.inputs.features import Feature, spans
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import pytest
 import scipy.sparse
 
 import jcmds
-from jcmds.fitting.dissimilarities import as_square
-from jcmds.fitting.job import Job
+from jcmds.engine.job import Job
+from jcmds.inputs.dissimilarities import as_square
 from tests.toy import N, toy
 
 LABELS = [f"o{index}" for index in range(N)]

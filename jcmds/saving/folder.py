@@ -18,9 +18,9 @@ import numpy as np
 
 from jcmds import __version__
 from jcmds.errors import InputError, listing
-from jcmds.fitting.features import Feature
 from jcmds.fitting.result import Placement, Points, Result
-from jcmds.io import exact, swap
+from jcmds.inputs.features import Feature
+from jcmds.saving import exact, swap
 
 FORMAT_VERSION = 1
 _MAP = "map.png"

@@ -12,8 +12,8 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jcmds.fitting.compiling import compiled
 from jcmds.model.problem import Params, Problem
+from jcmds.running.compiling import compiled
 from jcmds.solvers.loop import Method, Rule, Run, advance, begin
 from jcmds.solvers.methods import Solver, make_method
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import InputError, listing, warn
-from jcmds.fitting.arrays import (
+from jcmds.inputs.arrays import (
     Labels,
     as_floats,
     is_numbering,

@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jcmds.engine.options import form_of
 from jcmds.errors import InputError, listing
-from jcmds.fitting.arrays import is_numbering, positions
-from jcmds.fitting.dissimilarities import as_weighted_square
-from jcmds.fitting.features import encode
-from jcmds.fitting.options import form_of
 from jcmds.fitting.result import Result
+from jcmds.inputs.arrays import is_numbering, positions
+from jcmds.inputs.dissimilarities import as_weighted_square
+from jcmds.inputs.features import encode
 from jcmds.model.imputation import params_at
 from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS

@@ -1,0 +1,1 @@
+"""From checked inputs to the record of one fit: units, problem, starts and rounds."""

@@ -1,0 +1,1 @@
+"""What a fit found, and what follows from that alone."""

@@ -1,0 +1,1 @@
+"""Compiled programs, and many runs through them. It knows nothing of labels."""
