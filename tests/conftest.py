@@ -12,9 +12,7 @@ SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
 os.environ["JCMDS_DATA_DIR"] = os.environ.get("JCMDS_DATA_DIR") or str(SHARED_KINSHIP)
 
 # The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
-)
+jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000)
 

@@ -1,16 +1,25 @@
-"""Imports point down only."""
+"""Imports point down only, wherever in a file they stand, and there is no circle."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import jcmds
 
 PACKAGE = Path(jcmds.__file__).parent
-LAYERS = {"errors": 0, "model": 1, "solvers": 2, "fitting": 3}  # anything else is an edge
-EDGE = 4
-EDGE_LIBRARIES = {"matplotlib", "pandas", "sklearn"}
-# `Result.save` is in the public interface, and loads the writer when it is called.
-ALLOWED = {("fitting/result.py", "jcmds.saving.folder")}
+LAYERS = [
+    *("errors", "model", "solvers", "inputs", "running", "results", "engine", "inference"),
+    *("plot", "saving", "fitting", "io", "metrics", "datasets", "diagnostics", "sklearn", "cli"),
+    "__main__",
+]
+WITHOUT_EDGE_LIBRARIES = {*LAYERS[: LAYERS.index("plot")], "fitting"}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
+        ast.parse(path.read_text(encoding="utf-8"))
+    )
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if path != PACKAGE / "__init__.py"
+}
 
 
 def imports(nodes):
@@ -19,32 +28,37 @@ def imports(nodes):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, "imports are absolute"
-            yield node.module
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in MODULES else node.module
 
 
-def inner_modules():
-    for path in sorted(PACKAGE.rglob("*.py")):
-        name = path.relative_to(PACKAGE)
-        if (layer := LAYERS.get(name.parts[0].removesuffix(".py"))) is not None:
-            yield name.as_posix(), layer, ast.parse(path.read_text(encoding="utf-8"))
+GRAPH = {name: set(imports(ast.walk(tree))) & set(MODULES) for name, tree in MODULES.items()}
+
+
+def layer(module):
+    return module.split(".")[1]
 
 
 def test_no_module_imports_from_a_higher_layer():
-    upward = set()
-    for name, layer, tree in inner_modules():
-        for module in imports(ast.walk(tree)):
-            package, *rest = module.split(".")
-            if package == "jcmds" and LAYERS.get(rest[0] if rest else "", EDGE) > layer:
-                upward.add((name, module))
-    assert upward == ALLOWED
+    upward = [
+        (name, other)
+        for name, others in GRAPH.items()
+        for other in others
+        if LAYERS.index(layer(other)) > LAYERS.index(layer(name))
+    ]
+    assert upward == []
+
+
+def test_there_is_no_circle():
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
 
 
 def test_inner_layers_load_edge_libraries_only_when_called():
-    loaded = {
-        module.split(".")[0] for _, _, tree in inner_modules() for module in imports(tree.body)
-    }
+    inner = (tree for name, tree in MODULES.items() if layer(name) in WITHOUT_EDGE_LIBRARIES)
+    loaded = {module.split(".")[0] for tree in inner for module in imports(tree.body)}
     assert "jax" in loaded
-    assert not loaded & EDGE_LIBRARIES
+    assert not loaded & {"matplotlib", "narwhals", "optax", "pandas", "plotly", "scipy", "sklearn"}
 
 
 def test_every_public_name_loads():

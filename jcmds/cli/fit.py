@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
     folder.check_destination(args.out)
     options = _given(args, *FIT_KEYWORDS)
     if args.init:
-        options["init"] = args.init if args.init in STARTS else folder.load(args.init)
+        options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
 
     record: dict[str, Any] = {}  # how the file became dissimilarities, which `place` must repeat
     if args.metric:

@@ -15,7 +15,7 @@ from jcmds.saving import folder
 
 
 def run(args: argparse.Namespace) -> None:
-    result = folder.load(args.folder)
+    result = jcmds.load(args.folder)
     folder.check_destination(args.out, "placement")
     record = result.settings.get("input", {})
     if conversions := record.get("conversions"):

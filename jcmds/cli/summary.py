@@ -7,7 +7,8 @@ import signal
 import numpy as np
 
 from jcmds.cli import terminal
-from jcmds.fitting.result import Placement, Points, Result
+from jcmds.fitting.result import Result
+from jcmds.results.points import Placement, Points
 from jcmds.saving import folder
 
 _SHOWN = 4  # imputed values for each feature

@@ -9,17 +9,17 @@ from jcmds.engine.options import Options
 from jcmds.engine.starts import INITS, Given
 from jcmds.engine.units import Units
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Result
 from jcmds.inputs.arrays import as_floats, is_numbering, positions
 from jcmds.inputs.features import encode
 from jcmds.inputs.known import Table
+from jcmds.results.record import Record
 
 
 def read_start(init: Any, table: Table, options: Options, units: Units) -> Given:
     """The start, checked and in working units."""
     known = table.known
     n, q = known.shape
-    if isinstance(init, Result):
+    if isinstance(init, Record):
         init = _from_result(init, table)
     if not isinstance(init, Mapping) or "embedding" not in init or init.keys() - Given._fields:
         raise InputError(
@@ -53,7 +53,7 @@ def _part(values: Any, name: str, shape: tuple[int, int]) -> np.ndarray:
     return part
 
 
-def _from_result(result: Result, table: Table) -> dict[str, np.ndarray]:
+def _from_result(result: Record, table: Table) -> dict[str, np.ndarray]:
     if result.features != table.features:
         names = [feature.name for feature in table.features]
         raise InputError(

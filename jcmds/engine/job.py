@@ -12,13 +12,13 @@ from jcmds.engine.report import report
 from jcmds.engine.starts import Plan, count_starts, make_starts, plan_starts, read_seed
 from jcmds.engine.units import Units
 from jcmds.errors import InputError
-from jcmds.fitting.result import Result
 from jcmds.inference.categories import choose_levels, has_missing_levels
 from jcmds.inputs.dissimilarities import check_connected
 from jcmds.inputs.identifiable import check_columns, complete_objects_fault
 from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
+from jcmds.results.record import Record
 from jcmds.running.compiling import compiled
 from jcmds.running.lanes import Lanes
 from jcmds.running.restarts import Outcome, run_restarts
@@ -65,11 +65,11 @@ class Job:
         if row_model and (fault := complete_objects_fault(self.table.features, known, q + 1)):
             raise InputError(f"missing='row' {fault}. missing='cell' can do without them.")
 
-    def run(self) -> Result:
+    def run(self) -> Record:
         with jax.enable_x64(self.dtype == np.float64):
             return self._run()
 
-    def _run(self) -> Result:
+    def _run(self) -> Record:
         options, table, length = self.options, self.table, self.units.length
         square = (self.square if length == 1 else self.square / length).astype(
             self.dtype, copy=False

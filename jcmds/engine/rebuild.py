@@ -7,16 +7,16 @@ import numpy as np
 
 from jcmds.engine.options import form_of
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Result
 from jcmds.inputs.arrays import is_numbering, positions
 from jcmds.inputs.dissimilarities import as_weighted_square
 from jcmds.inputs.features import encode
 from jcmds.model.imputation import params_at
 from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
+from jcmds.results.record import Record
 
 
-def rebuild(result: Result, dissimilarities: Any, weights: Any = None) -> tuple[Problem, Params]:
+def rebuild(result: Record, dissimilarities: Any, weights: Any = None) -> tuple[Problem, Params]:
     """The problem that a fit solved, and its solution, for the pure functions.
 
     They are in JAX's current precision, so use `with jax.enable_x64(True):` for a float64 fit.

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 
 from jcmds.engine.units import Units
-from jcmds.fitting.result import Result
 from jcmds.inputs.known import Table
 from jcmds.model.imputation import impute
 from jcmds.model.objective import disparities
 from jcmds.model.pairs import or_zero, unfold
 from jcmds.model.problem import Params, Problem
 from jcmds.results.orientation import principal_axes, symmetric_turn
+from jcmds.results.record import Record
 from jcmds.results.transformation import knots
 from jcmds.running.compiling import compiled
 from jcmds.running.restarts import Outcome
@@ -31,7 +31,7 @@ def report(
     params: Params,
     restarts: Outcome,
     last: Outcome,
-) -> Result:
+) -> Record:
     """`last` is `restarts`, unless further rounds with new weights followed them."""
     measured = compiled(_measure, work=square.size)(problem, params)
     points, imputed, sum_of_squares, fitted = jax.tree.map(lambda x: np.array(x, float), measured)
@@ -48,7 +48,7 @@ def report(
         )
     fitted = None if fitted is None else fitted * units.length
     winner = last.winner
-    return Result(
+    return Record(
         labels=table.labels,
         embedding=points[:, :p] * units.length,
         imputed=table.filled(units.restore(imputed)),

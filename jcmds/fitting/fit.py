@@ -89,6 +89,6 @@ def fit(
     )
     square, weights, labels = as_weighted_square(dissimilarities, weights)
     table = read_table(known, labels, len(square), categorical)
-    result = Job(square, weights, table, options).run()
+    result = Result.of(Job(square, weights, table, options).run())
     warn_about(result)
     return result

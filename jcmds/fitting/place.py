@@ -10,7 +10,6 @@ from jax import Array
 from jcmds.engine.curvilinear import falling_weights
 from jcmds.engine.options import choose_dtype
 from jcmds.errors import FitWarning, InputError, listing, warn
-from jcmds.fitting.result import Placement, Result
 from jcmds.inference.categories import choose_levels, has_missing_levels
 from jcmds.inputs.arrays import (
     Labels,
@@ -24,6 +23,8 @@ from jcmds.inputs.dissimilarities import check_values
 from jcmds.inputs.features import encode
 from jcmds.inputs.known import Table, read_new_table
 from jcmds.model.weightings import SAMMON_FLOOR
+from jcmds.results.points import Placement
+from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 from jcmds.running.compiling import compiled
 from jcmds.running.lanes import TYPICAL_PASSES
@@ -34,7 +35,7 @@ CHUNK_PAIRS = 2**17  # objects are placed side by side in chunks of about this m
 
 
 def place(
-    result: Result, dissimilarities: Any, known: Any = None, *, weights: Any = None
+    result: Record, dissimilarities: Any, known: Any = None, *, weights: Any = None
 ) -> Placement:
     """Put new objects on a fitted map, and impute their missing features.
 
@@ -73,7 +74,7 @@ def place(
 class Placer:
     """Places objects by their dissimilarities to some `columns` of a result."""
 
-    def __init__(self, result: Result, columns: np.ndarray) -> None:
+    def __init__(self, result: Record, columns: np.ndarray) -> None:
         self.result, self.dtype = result, choose_dtype(None)
         self.unit = np.sqrt(result.configuration.var(0).sum())
         self.anchors = result.configuration[columns] / self.unit
@@ -151,7 +152,7 @@ class Placer:
             return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[:n], *chunks)
 
 
-def pair_weights(result: Result, dissimilarities: np.ndarray) -> np.ndarray | None:
+def pair_weights(result: Record, dissimilarities: np.ndarray) -> np.ndarray | None:
     """The fit's named weighting, for each row of new pairs by itself."""
     if result.settings["weights"] == "cca":  # δ stands in for the distance, which is not yet known
         return falling_weights(dissimilarities, result.settings["radius"])

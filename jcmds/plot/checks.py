@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Result
 from jcmds.inputs.arrays import Labels, is_numbering, positions
 from jcmds.inputs.dissimilarities import as_square
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
+from jcmds.results.record import Record
 
 
-def shepard(result: Result, dissimilarities: Any, *, ax: Axes | None = None) -> Axes:
+def shepard(result: Record, dissimilarities: Any, *, ax: Axes | None = None) -> Axes:
     """Draw each pair's fitted distance against its dissimilarity, and the line of a perfect fit.
 
     Distances are those of the whole configuration, known features included. `dissimilarities`
@@ -40,12 +40,12 @@ def shepard(result: Result, dissimilarities: Any, *, ax: Axes | None = None) -> 
     return ax
 
 
-def convergence(results: Mapping[Any, Result] | Result, *, ax: Axes | None = None) -> Axes:
+def convergence(results: Mapping[Any, Record] | Record, *, ax: Axes | None = None) -> Axes:
     """Draw, for fits of one problem, how far each one's stress is above the lowest, step by step.
 
     Solvers differ in the cost of a step, so the legend gives each one's passes over the pairs.
     """
-    named = {"fit": results} if isinstance(results, Result) else results
+    named = {"fit": results} if isinstance(results, Record) else results
     if not isinstance(named, Mapping) or not _all_results(named.values()):
         raise InputError("convergence needs a result, or a mapping from names to results.")
     lowest = min(np.nanmin(result.history) for result in named.values())
@@ -66,7 +66,7 @@ def convergence(results: Mapping[Any, Result] | Result, *, ax: Axes | None = Non
     return ax
 
 
-def restarts(result: Result, *, ax: Axes | None = None) -> Axes:
+def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
     """Draw the final stress of every start, best first. Many at the lowest suggest the optimum."""
     stress = np.sort(result.restart_stress[np.isfinite(result.restart_stress)])
     ranks, agreeing = np.arange(1, len(stress) + 1), result.n_agreeing
@@ -109,10 +109,10 @@ def _count_along(ax: Axes) -> None:
 
 
 def _all_results(items: Collection[Any]) -> bool:
-    return len(items) > 0 and all(isinstance(item, Result) for item in items)
+    return len(items) > 0 and all(isinstance(item, Record) for item in items)
 
 
-def _rows(result: Result, n_objects: int, labels: Labels | None) -> np.ndarray:
+def _rows(result: Record, n_objects: int, labels: Labels | None) -> np.ndarray:
     """The result's row for each object: by label if both sides have labels, else by position."""
     if labels is not None:
         rows = positions(labels, result.labels)

@@ -11,8 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Points
 from jcmds.inputs.arrays import is_numbering
+from jcmds.results.points import Points
 
 _GREY = to_rgba("0.75")
 _PALETTE = colormaps["tab20"]([0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19])

@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Points, Result
 from jcmds.inputs.arrays import is_numbering
 from jcmds.plot.colors import Key, colors_for
 from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
 from jcmds.plot.labels import Labels
+from jcmds.results.points import Points
+from jcmds.results.record import Record
 
 _FEW, _SOME = 40, 120  # objects: a map has room for all of their labels, and for most
 _MAX_TEXT = 40  # characters of a name that are shown
@@ -64,7 +65,7 @@ def map(
     return ax
 
 
-def save_map(result: Result, path: str | os.PathLike[str]) -> None:
+def save_map(result: Record, path: str | os.PathLike[str]) -> None:
     """Write the default map as a PNG file, without pyplot and its backend."""
     figure = Figure(figsize=(7.5, 5.5))
     with warnings.catch_warnings():

@@ -3,14 +3,14 @@
 import numpy as np
 
 from jcmds.errors import FitWarning, listing, warn
-from jcmds.fitting.result import Result
 from jcmds.inputs.features import encode, spans
+from jcmds.results.record import Record
 
 NO_EFFECT = 0.02  # of the map's radius, for one standard deviation of a feature
 WILD = 5  # standard deviations: the root mean square of a feature's imputed values
 
 
-def warn_about(result: Result) -> None:
+def warn_about(result: Record) -> None:
     if result.status == "max_iter":
         warn(
             f"The best run reached max_iter={result.n_iter} before it converged. Raise max_iter, "
@@ -39,7 +39,7 @@ def warn_about(result: Result) -> None:
         )
 
 
-def _features_without_effect(result: Result) -> list[object]:
+def _features_without_effect(result: Record) -> list[object]:
     """Those with gaps whose rows of B are nearly a combination of the other features' rows."""
     known = encode(result.features, result.imputed, result.gaps)
     rows = result.effects * np.nanstd(known, axis=0)[:, None]
@@ -55,7 +55,7 @@ def _features_without_effect(result: Result) -> list[object]:
     return idle
 
 
-def _wildly_imputed(result: Result) -> list[object]:
+def _wildly_imputed(result: Record) -> list[object]:
     wild: list[object] = []
     for feature, values, gaps in zip(result.features, result.imputed.T, result.gaps.T, strict=True):
         if feature.levels is None and gaps.any():
@@ -65,7 +65,7 @@ def _wildly_imputed(result: Result) -> list[object]:
     return wild
 
 
-def _is_degenerate(result: Result) -> bool:
+def _is_degenerate(result: Record) -> bool:
     """Whether a near-perfect fit comes from a curve that is a few flat steps."""
     assert result.transformation is not None
     curve = result.transformation[:, 1]

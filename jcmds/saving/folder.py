@@ -18,8 +18,9 @@ import numpy as np
 
 from jcmds import __version__
 from jcmds.errors import InputError, listing
-from jcmds.fitting.result import Placement, Points, Result
 from jcmds.inputs.features import Feature
+from jcmds.results.points import Placement, Points
+from jcmds.results.record import Record
 from jcmds.saving import exact, swap
 
 FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ _FOR_READERS = ("stress_is_estimate", "converged", "n_iter", "n_agreeing")
 Folder = str | os.PathLike[str]
 
 
-def save(result: Result, folder: Folder) -> None:
+def save(result: Record, folder: Folder) -> None:
     """Write a fit and its map to a folder, from which `load` restores it exactly.
 
     An earlier fit there is replaced, or stays whole if the save fails. No other file is touched:
@@ -53,7 +54,7 @@ def check_destination(folder: Folder, kind: str = "fit") -> None:
     _files_to_replace(Path(folder).expanduser(), kind, names)
 
 
-def load(folder: Folder) -> Result:
+def read(folder: Folder) -> Record:
     """Read the fit that `Result.save` or the command line wrote to a folder."""
     folder = Path(folder).expanduser()
     summary = _read_summary(folder)
@@ -61,7 +62,7 @@ def load(folder: Folder) -> Result:
         raise InputError(f"{folder} holds a {summary['kind']}, not a fit.")
     try:
         members = _read_members(folder, summary)
-        return Result(**members)
+        return Record(**members)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, SyntaxError) as error:
@@ -81,14 +82,14 @@ def _save(points: Points, folder: Path, kind: str) -> None:
             path = staging / f"{name}.csv"
             description = exact.write_array(path, array, *_names(points, name, labels))
             files[path.name] = {**description, "sha256": _checksum(path)}
-        if isinstance(points, Result):
+        if isinstance(points, Record):
             from jcmds.plot.maps import save_map
 
             save_map(points, staging / _MAP)
             files[_MAP] = {}
         (staging / swap.INDEX).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
-    names = [f"{name}.csv" for name in arrays] + [_MAP] * isinstance(points, Result)
+    names = [f"{name}.csv" for name in arrays] + [_MAP] * isinstance(points, Record)
     swap.replace(folder, _files_to_replace(folder, kind, names), write)
 
 
@@ -113,7 +114,7 @@ def _plain_members(points: Points) -> dict[str, Any]:
 def _summary(points: Points, kind: str, members: dict[str, Any]) -> dict[str, Any]:
     summary = {"format_version": FORMAT_VERSION, "kind": kind, "jcmds_version": __version__}
     summary["n_objects"], summary["n_components"] = points.embedding.shape
-    if isinstance(points, Result):
+    if isinstance(points, Record):
         summary["stress"] = None  # keeps its place near the top
         summary |= {name: getattr(points, name) for name in _FOR_READERS}
         summary["effect_sizes"] = {str(name): size for name, size in points.effect_sizes.items()}
@@ -203,7 +204,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 def _read_members(folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
     members: dict[str, Any] = {}
-    for field in dataclasses.fields(Result):
+    for field in dataclasses.fields(Record):
         name, file = field.name, f"{field.name}.csv"
         if file in summary["files"]:
             path = swap.locate(folder, file)

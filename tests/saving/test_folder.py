@@ -15,9 +15,9 @@ from matplotlib.image import imread
 
 import jcmds
 from jcmds import InputError, InputWarning
-from jcmds.fitting.result import Placement, Points
 from jcmds.inputs.features import Feature
 from jcmds.plot import maps
+from jcmds.results.points import Placement, Points
 from jcmds.saving import exact, swap
 from jcmds.saving.folder import check_destination, save_placement
 from tests.plot.examples import AGE, example

@@ -1,0 +1,40 @@
+# The public names. Each loads its module on first use.
+
+from . import datasets as datasets
+from . import diagnostics as diagnostics
+from . import io as io
+from . import metrics as metrics
+from . import plot as plot
+from . import sklearn as sklearn
+from .errors import FitWarning as FitWarning
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .fitting.fit import fit as fit
+from .fitting.landmarks import fit_landmarks as fit_landmarks
+from .fitting.place import place as place
+from .fitting.result import Result as Result
+from .fitting.result import load as load
+from .fitting.validation import cross_validate as cross_validate
+from .inputs.conversions import from_correlations as from_correlations
+from .inputs.conversions import from_similarities as from_similarities
+from .inputs.conversions import kernel_dissimilarities as kernel_dissimilarities
+from .inputs.dissimilarities import connected_groups as connected_groups
+from .inputs.geodesic import geodesic as geodesic
+from .model.imputation import impute as impute
+from .model.imputation import impute_equation_7 as impute_equation_7
+from .model.isotonic import isotonic_regression as isotonic_regression
+from .model.majorization import smacof_step as smacof_step
+from .model.objective import stress as stress
+from .model.problem import Params as Params
+from .model.problem import Problem as Problem
+from .model.problem import make_problem as make_problem
+from .solvers.closed_form import closed_form as closed_form
+from .solvers.loop import Status as Status
+from .solvers.solve import Solution as Solution
+from .solvers.solve import solve as solve
+from .solvers.starts import complete_cases_start as complete_cases_start
+from .solvers.starts import given_start as given_start
+from .solvers.starts import random_start as random_start
+from .solvers.starts import spectral_start as spectral_start
+
+__version__: str

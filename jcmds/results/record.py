@@ -1,0 +1,102 @@
+"""All that a fit found. `jcmds.Result` is this, with a way to save it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jcmds.inputs.features import encode, spans
+from jcmds.results.points import Points
+
+AGREEMENT = 1e-4  # restarts agree when their stress is this close to the best, relatively
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record(Points):
+    """A fitted map, in the user's order and units. See `Points` for the members by object.
+
+    Attributes:
+        effects: B, (q, q), turned to be symmetric. `effect_names` names its rows.
+        stress: Normalized conditional stress, equation (2).
+        stress1: Kruskal's Stress-1.
+        history: The best run's stress at its start and after each step.
+        n_passes: How many passes over the pairs the best run took.
+        status: How the best run ended: "converged", "small_decrease" or "max_iter".
+        restart_stress: The final stress of every start; NaN for one that failed.
+        restart_status: How every start ended: as `status`, "failed", or "dropped" if it was
+            slow and far behind the best.
+        settings: The options that the fit ran with, as plain values.
+        disparities: The transformed dissimilarities, (N, N). None at the ratio level.
+        transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.
+        trilaterated: Where each object (or landmark) falls by its dissimilarities alone. `place`
+            learns from it to choose a missing level. None if no feature is a category.
+        landmarks: The positions of the landmarks if `fit_landmarks` made this, or None.
+    """
+
+    effects: np.ndarray
+    stress: float
+    stress1: float
+    history: np.ndarray
+    n_passes: int
+    status: str
+    restart_stress: np.ndarray
+    restart_status: list[str]
+    settings: dict[str, Any]
+    disparities: np.ndarray | None = None
+    transformation: np.ndarray | None = None
+    trilaterated: np.ndarray | None = None
+    landmarks: np.ndarray | None = None
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def converged(self) -> bool:
+        """Whether the best run met `tol` or `min_decrease`."""
+        return self.status in ("converged", "small_decrease")
+
+    @property
+    def n_agreeing(self) -> int:
+        """How many starts reached the best stress."""
+        best = np.nanmin(self.restart_stress)
+        return int(np.sum(self.restart_stress <= best * (1 + AGREEMENT) + 1e-12))
+
+    @property
+    def stress_is_estimate(self) -> bool:
+        """True for a landmark fit, which never sees most of the pairs."""
+        return self.landmarks is not None
+
+    @property
+    def effect_names(self) -> list[str]:
+        return [name for feature in self.features for name in feature.column_names]
+
+    @property
+    def effect_sizes(self) -> dict[Hashable, float]:
+        """For each feature, the typical distance that it alone puts between two objects.
+
+        It is the root mean square over objects with an observed value, as a share of the root
+        mean square distance in the whole configuration.
+        """
+        known = encode(self.features, self.imputed, self.gaps)
+        total = self.configuration.var(0).sum()
+        parts = (known[:, span] @ self.effects[span] for span in spans(self.features))
+        sizes = [float(np.sqrt(np.nanvar(part, axis=0).sum() / total)) for part in parts]
+        return dict(zip(self.feature_names, sizes, strict=True))
+
+    def coordinates_of(self, known: np.ndarray) -> np.ndarray:
+        """The rows of Ṽ that some rows of V would have on this map."""
+        fullest = self.gaps.sum(1).argmin()  # in either model, its Ṽ follows from its V
+        row = slice(fullest, fullest + 1)
+        origin = encode(self.features, self.imputed[row], np.zeros_like(self.gaps[row]))
+        return self.known_coordinates[row] + (known - origin) @ self.effects
+
+    def __repr__(self) -> str:
+        n_objects, n_components = self.embedding.shape
+        estimate = " (estimate)" if self.stress_is_estimate else ""
+        return (
+            f"Result({n_objects} objects, {n_components} components, known={self.feature_names}, "
+            f"{self.gaps.sum()} imputed, stress={self.stress:.5g}{estimate}, {self.status} after "
+            f"{self.n_iter} steps, {self.n_agreeing} of {len(self.restart_stress)} starts agree)"
+        )
