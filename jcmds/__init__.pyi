@@ -23,6 +23,7 @@ from .inputs.geodesic import geodesic as geodesic
 from .model.imputation import impute as impute
 from .model.imputation import impute_equation_7 as impute_equation_7
 from .model.isotonic import isotonic_regression as isotonic_regression
+from .model.lists import Pairs as Pairs
 from .model.majorization import smacof_step as smacof_step
 from .model.objective import stress as stress
 from .model.problem import Params as Params

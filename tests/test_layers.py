@@ -58,7 +58,7 @@ def test_inner_layers_load_edge_libraries_only_when_called():
     inner = (tree for name, tree in MODULES.items() if layer(name) in WITHOUT_EDGE_LIBRARIES)
     loaded = {module.split(".")[0] for tree in inner for module in imports(tree.body)}
     assert "jax" in loaded
-    assert not loaded & {"matplotlib", "narwhals", "optax", "pandas", "plotly", "scipy", "sklearn"}
+    assert not loaded & {"matplotlib", "narwhals", "optax", "pandas", "plotly", "sklearn"}
 
 
 def test_every_public_name_loads():

@@ -1,5 +1,7 @@
 """A fit from checked inputs: into working units, and through the solver."""
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,10 +14,8 @@ from jcmds.engine.report import report
 from jcmds.engine.starts import Plan, count_starts, make_starts, plan_starts, read_seed
 from jcmds.engine.units import Units
 from jcmds.errors import InputError
-from jcmds.inference.categories import choose_levels, has_missing_levels
-from jcmds.inputs.dissimilarities import check_connected
-from jcmds.inputs.identifiable import check_columns, complete_objects_fault
 from jcmds.inputs.known import Table
+from jcmds.inputs.observed import Observed
 from jcmds.model.problem import Params, Problem, assemble
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.results.record import Record
@@ -25,20 +25,16 @@ from jcmds.running.restarts import Outcome, run_restarts
 from jcmds.solvers.classical import classical_scaling
 from jcmds.solvers.loop import Status
 
-EXTRA_AXES = 5  # beyond p + q, in the classical scaling from which missing levels are chosen
-
 
 class Job:
-    """Making a job runs the last checks, and compiles nothing."""
+    """Making a job compiles nothing."""
 
-    def __init__(
-        self, square: np.ndarray, weights: np.ndarray | None, table: Table, options: Options
-    ) -> None:
+    def __init__(self, observed: Observed, table: Table, options: Options) -> None:
+        square, weights = observed.values, observed.weights
         self.square, self.table, self.options = square, table, options
         self.dtype, known, largest = choose_dtype(options.dtype), table.known, square.max()
         self.weights = _working_weights(weights, np.isnan(largest), len(square))
         largest = np.nanmax(square) if np.isnan(largest) else largest
-        self._check(known, largest)
 
         self.units = Units.of(largest, known, table.features)
         self.n_starts = count_starts(options.n_restarts, options.init, len(square))
@@ -50,42 +46,45 @@ class Job:
         else:
             self.plan = Plan((read_start(options.init, table, options, self.units),))
 
-    def _check(self, known: np.ndarray, largest: float) -> None:
-        (n, q), p = known.shape, self.options.n_components
-        check_connected(self.square, self.table.labels)
-        if largest == 0:
-            raise InputError("All dissimilarities are zero, so there is nothing to map.")
-        if p + q >= n:
-            raise InputError(
-                f"{n} objects span at most {n - 1} dimensions, but n_components={p} and the known "
-                f"features' {q} make {p + q}."
-            )
-        check_columns(self.table.features, known)
-        row_model = self.options.missing == "row"
-        if row_model and (fault := complete_objects_fault(self.table.features, known, q + 1)):
-            raise InputError(f"missing='row' {fault}. missing='cell' can do without them.")
-
-    def run(self) -> Record:
+    def scaling(self, n_axes: int) -> np.ndarray:
+        """Classical scaling (N, n_axes) of the dissimilarities alone, in their units."""
         with jax.enable_x64(self.dtype == np.float64):
-            return self._run()
+            square, problem = self._prepare(self.table.known)
+            points = compiled(classical_scaling, 1, work=square.size)(problem, n_axes)
+            return np.asarray(points, dtype=float) * self.units.length
 
-    def _run(self) -> Record:
-        options, table, length = self.options, self.table, self.units.length
+    def run(
+        self, known: np.ndarray | None = None, start: Record | None = None, **changes: Any
+    ) -> Record:
+        """Fit the map.
+
+        Args:
+            known: V, if the fit is to hold values in the gaps of some features.
+            start: An earlier record of this job, to go on from alone.
+            changes: Options to run with in place of the job's own, such as a looser `tol`.
+        """
+        job = copy.copy(self)
+        job.options, job.settings = replace(self.options, **changes), dict(self.settings)
+        if start is not None:
+            job.plan, job.n_starts = (
+                Plan((read_start(start, self.table, job.options, self.units),)),
+                1,
+            )
+        with jax.enable_x64(self.dtype == np.float64):
+            return job._run(self.table.known if known is None else known)
+
+    def _prepare(self, known: np.ndarray) -> tuple[np.ndarray, Problem]:
+        length, weights = self.units.length, self.weights
         square = (self.square if length == 1 else self.square / length).astype(
             self.dtype, copy=False
         )
-        known, weights = table.known, self.weights
-        if options.weighting in WEIGHTINGS:
-            weights = compiled(WEIGHTINGS[options.weighting], work=square.size)(square)
-        problem = self._problem(square, known, weights)
+        if self.options.weighting in WEIGHTINGS:
+            weights = compiled(WEIGHTINGS[self.options.weighting], work=square.size)(square)
+        return square, self._problem(square, known, weights)
 
-        if has_missing_levels(table.features, table.gaps):
-            n_axes = min(options.n_components + problem.n_known + EXTRA_AXES, len(square) - 1)
-            points = np.asarray(
-                compiled(classical_scaling, 1, work=square.size)(problem, n_axes), dtype=float
-            )
-            known = choose_levels(table.features, known, points)
-            problem = self._problem(square, known, weights)
+    def _run(self, known: np.ndarray) -> Record:
+        options, table, length = self.options, self.table, self.units.length
+        square, problem = self._prepare(known)
         restarts, params = self._solve(problem, self.plan, self.n_starts)
 
         last = restarts

@@ -27,6 +27,8 @@ class Options:
     ties: str
     effects: str
     missing: str
+    specificities: bool
+    loss: Any
     solver: Any
     init: Any
     n_restarts: int | None
@@ -45,7 +47,8 @@ class Options:
         for name, value in (("tol", self.tol), ("min_decrease", self.min_decrease)):
             if value is not None and not (isinstance(value, numbers.Real) and float(value) >= 0):
                 raise InputError(f"{name} must be None or a number of at least 0, not {value!r}.")
-        Form(self.effects, self.missing, self.level, self.ties)
+        check_choice("missing", self.missing, ("auto", "cell", "row"))
+        Form(self.effects, "cell", self.level, self.ties)
         check_solver(self.solver)
         read_seed(self.seed)
         choose_dtype(self.dtype)
@@ -78,8 +81,9 @@ class Options:
 
 
 def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
-    choices = {name: settings[name] for name in ("effects", "missing", "level", "ties")}
-    return Form(**choices, feature_of_column=feature_of_column(features))
+    choices = {name: settings[name] for name in ("effects", "level", "ties")}
+    missing = "row" if settings["missing"] == "row" else "cell"
+    return Form(**choices, missing=missing, feature_of_column=feature_of_column(features))
 
 
 def choose_dtype(dtype: Any) -> np.dtype:

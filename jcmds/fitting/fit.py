@@ -5,9 +5,11 @@ from typing import Any
 from jcmds.engine.job import Job
 from jcmds.engine.options import Options
 from jcmds.errors import InputError
+from jcmds.fitting.admission import admit
 from jcmds.fitting.result import Result
-from jcmds.inputs.dissimilarities import as_weighted_square
+from jcmds.inference.imputation import fit_and_impute
 from jcmds.inputs.known import read_table
+from jcmds.inputs.observed import read_observed
 from jcmds.results.caveats import warn_about
 
 
@@ -22,6 +24,8 @@ def fit(
     effects: str = "full",
     missing: str = "cell",
     categorical: Any = None,
+    specificities: bool = False,
+    loss: Any = "squared",
     solver: Any = "accelerated",
     init: Any = "auto",
     n_restarts: int | None = None,
@@ -77,6 +81,8 @@ def fit(
         ties=ties,
         effects=effects,
         missing=missing,
+        specificities=specificities,
+        loss=loss,
         solver=solver,
         init=init,
         n_restarts=n_restarts,
@@ -87,8 +93,9 @@ def fit(
         dtype=dtype,
         progress=progress,
     )
-    square, weights, labels = as_weighted_square(dissimilarities, weights)
-    table = read_table(known, labels, len(square), categorical)
-    result = Result.of(Job(square, weights, table, options).run())
+    observed = read_observed(dissimilarities, weights, level)
+    table = read_table(known, observed.labels, observed.n_objects, categorical)
+    admit(observed, table, options)
+    result = Result.of(fit_and_impute(Job(observed, table, options), observed))
     warn_about(result)
     return result

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from jcmds.engine.placer import Placer, pair_weights
 from jcmds.engine.starts import read_seed
 from jcmds.errors import InputError, listing
 from jcmds.fitting.fit import fit
-from jcmds.fitting.place import Placer, pair_weights
+from jcmds.fitting.place import place_checked
 from jcmds.fitting.result import Result
 from jcmds.inputs.arrays import Labels, as_floats, check_count, is_pandas, unique_labels
 from jcmds.inputs.dissimilarities import check_values
@@ -175,7 +176,7 @@ def _place_rest(
     with Progress(show, len(rest), "object") as progress:
         for first in range(0, len(rest), size):
             rows = rest[first : first + size]
-            placed = placer.place(between(rows, landmarks), table.take(rows))
+            placed = place_checked(placer, between(rows, landmarks), table.take(rows))
             for name, part in parts.items():
                 part[rows] = getattr(placed, name)
             progress.update(len(rows))

@@ -25,6 +25,7 @@ class Points:
         known_coordinates: Ṽ, (N, q): the part of each object's position that its known features
             explain. A category with L levels takes L - 1 of the q columns.
         features: The name of each known feature, and its levels.
+        specificities: s, (N,), or None: d² between two objects gains the s of each.
     """
 
     labels: list[Hashable]
@@ -33,6 +34,7 @@ class Points:
     gaps: np.ndarray
     known_coordinates: np.ndarray
     features: tuple[Feature, ...]
+    specificities: np.ndarray | None = None
 
     @property
     def feature_names(self) -> list[Hashable]:

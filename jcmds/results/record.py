@@ -32,6 +32,10 @@ class Record(Points):
         trilaterated: Where each object (or landmark) falls by its dissimilarities alone. `place`
             learns from it to choose a missing level. None if no feature is a category.
         landmarks: The positions of the landmarks if `fit_landmarks` made this, or None.
+        loss: What the fit minimized, normalized as stress is, if that was not stress. `history`
+            and `restart_stress` are then of this.
+        discounts: Under such a loss, the pairs that count for less than their weight, least
+            first, (K, 4): the positions of the two objects, δ - d, and the share that counts.
     """
 
     effects: np.ndarray
@@ -47,6 +51,8 @@ class Record(Points):
     transformation: np.ndarray | None = None
     trilaterated: np.ndarray | None = None
     landmarks: np.ndarray | None = None
+    loss: float | None = None
+    discounts: np.ndarray | None = None
 
     @property
     def n_iter(self) -> int:
