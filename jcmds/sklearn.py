@@ -34,8 +34,9 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
             square matrix in `fit`, and has one column for each fitted sample in `transform`.
         metric_params: Keyword arguments for the metric.
         random_state: The `seed` of `jcmds.fit`, or a `RandomState` or None to draw one from.
-        n_components, weights, level, ties, effects, missing, categorical, solver, init,
-            n_restarts, tol, min_decrease, max_iter, dtype, progress: As in `jcmds.fit`.
+        n_components, weights, level, ties, effects, missing, categorical, specificities, loss,
+            solver, init, n_restarts, tol, min_decrease, max_iter, dtype, progress: As in
+            `jcmds.fit`.
 
     Attributes:
         result_: The whole `jcmds.Result`, for `jcmds.plot`, `save` and the rest.
@@ -56,8 +57,10 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         level: str = "ratio",
         ties: str = "primary",
         effects: str = "full",
-        missing: str = "cell",
+        missing: str = "auto",
         categorical: Any = None,
+        specificities: bool = False,
+        loss: Any = "squared",
         solver: Any = "accelerated",
         init: Any = "auto",
         n_restarts: int | None = None,
@@ -77,6 +80,8 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.effects = effects
         self.missing = missing
         self.categorical = categorical
+        self.specificities = specificities
+        self.loss = loss
         self.solver = solver
         self.init = init
         self.n_restarts = n_restarts
@@ -86,6 +91,10 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.dtype = dtype
         self.progress = progress
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator pickled by version 0.1 lacks the later parameters."""
+        super().__setstate__({"specificities": False, "loss": "squared"} | state)
 
     def fit(self, X: Any, y: Any = None, known: Any = None) -> Self:
         """Fit the map. `y` is ignored, so that a pipeline's target never leaks into it."""

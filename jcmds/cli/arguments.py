@@ -18,7 +18,7 @@ _RENAMED = {
 }
 FIT_KEYWORDS = (
     *("n_components", "level", "ties", "effects", "missing", "solver", "n_restarts", "seed"),
-    *("tol", "min_decrease", "max_iter", "dtype", "progress"),
+    *("tol", "min_decrease", "max_iter", "dtype", "progress", "specificities", "loss"),
 )
 _OTHER_KEYWORDS = (
     *("known", "columns", "categorical", "weights", "init", "metric"),
@@ -212,8 +212,20 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--effects", choices=["full", "diagonal"], help="the form of B (default: full)")
     add(
         "--missing",
-        choices=["cell", "row"],
-        help="a gap frees its cell (default), or its whole row as in the paper",
+        choices=["auto", "cell", "row"],
+        help="impute gaps as the observed values show to be best (default), "
+        "or free each gap's cell, or its whole row as in the paper",
+    )
+    add(
+        "--specificities",
+        action="store_true",
+        default=None,
+        help="give each object a dimension of its own, for what the map cannot hold",
+    )
+    add(
+        "--loss",
+        choices=["squared", "huber"],
+        help="huber discounts pairs that fit very badly (default: squared)",
     )
     add("--solver", choices=["accelerated", "smacof"], help="default: accelerated")
     add(

@@ -1,20 +1,112 @@
 """Read the files that the arguments name, and say what each was read as."""
 
 import argparse
+import dataclasses
+import shlex
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import jcmds
 from jcmds import io
 from jcmds.cli import terminal
-from jcmds.cli.arguments import HINTS
+from jcmds.cli.arguments import FIT_KEYWORDS, HINTS, STARTS, WEIGHTINGS
 from jcmds.errors import InputError, listing
 from jcmds.io.dissimilarities import has_labels
+from jcmds.io.limits import check_objects
+from jcmds.io.tables import read_every_column
 
 _PER_FILE = (*HINTS, "id_column", "pair_columns")
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """What the files and flags of `fit` or `check` hold.
+
+    Attributes:
+        dissimilarities: As `jcmds.fit` takes them, after any conversion: a square frame, or a
+            Series of pairs for a sparse list. None with --landmarks.
+        features: The table that `metric` compares, or None.
+        known: The chosen known features, or None.
+        labels: The objects' labels, in the order of a fit.
+        options: The other keywords of `jcmds.fit` that were given, with any weights.
+    """
+
+    dissimilarities: Any
+    features: pd.DataFrame | None
+    metric: str | None
+    known: pd.DataFrame | None
+    labels: pd.Index
+    options: dict[str, Any]
+    args: argparse.Namespace
+
+    def fit(self, **changes: Any) -> "jcmds.Result":
+        """The fit that the flags ask for, with these options in place of theirs."""
+        args, options = self.args, self.options | changes
+        hint = "Name the columns to use with --columns."
+        with terminal.advising(None if args.columns else "Known column", hint):
+            if args.n_landmarks:
+                count = None if args.n_landmarks == "auto" else args.n_landmarks
+                options |= {"metric": self.metric, "n_landmarks": count}
+                result = jcmds.fit_landmarks(self.features, self.known, **options)
+            else:
+                result = jcmds.fit(self.dissimilarities, self.known, **options)
+        # How the file became dissimilarities, which `place` must repeat.
+        record = {"metric": self.metric, "table": _table_options(args)} if self.metric else {}
+        record |= {"conversions": _conversions(args)} if _conversions(args) else {}
+        settings = result.settings | ({"input": record} if record else {})
+        return dataclasses.replace(result, settings=settings)
+
+    def sheet(self) -> pd.DataFrame:
+        """Every usable column of the sample sheet, with a row for each object in a fit's order.
+
+        A column is floats, dates or a pandas category. Without --known, the sheet is the table
+        of features less the columns that were compared; without either, it has no columns.
+        """
+        args, sheet = self.args, pd.DataFrame(index=self.labels)
+        if args.known or (args.metric and not args.transpose):
+            path, prefix = (args.known, "known_") if args.known else (args.file, "")
+            labels = list(self.labels) if has_labels(self.labels) else None
+            compared = [] if args.known or self.features is None else list(self.features)
+            with warnings.catch_warnings(action="ignore"):  # those that matter have been given
+                sheet = read_every_column(path, labels, compared, **hints(args, prefix))
+        sheet = sheet.reindex(self.labels)
+        if self.known is not None:
+            for name, column in self.known.items():
+                sheet[name] = column
+        return sheet
+
+
+def read_study(args: argparse.Namespace) -> Study:
+    options = _given(args, *FIT_KEYWORDS)
+    if args.init:
+        options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
+    if args.metric:
+        data = read(io.read_features, args.file, args, **_table_options(args))
+    else:
+        diagonal = None if args.similarities or args.correlations else 0.0
+        data = read(io.read_dissimilarities, args.file, args, diagonal=diagonal)
+
+    known = _known(args, data.index)
+    if known is not None and not has_labels(data.index):
+        data = data.set_axis(known.index)
+        data = data if args.metric else data.set_axis(known.index, axis=1)
+    if args.weights:
+        options["weights"] = _weights(args)
+
+    features, labels = data if args.metric else None, data.index
+    if args.n_landmarks:
+        return Study(None, features, args.metric, known, labels, options, args)
+    if args.metric:
+        check_objects(len(data))
+        data = distances(data, args.metric)
+    for name, keywords in _conversions(args).items():
+        data = getattr(jcmds, name)(data, **keywords)
+    return Study(data, features, args.metric, known, labels, options, args)
 
 
 def hints(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
@@ -90,3 +182,61 @@ def distances(
             "A row of zeros or a constant column is the usual cause."
         )
     return pd.DataFrame(matrix, table.index, others.index, copy=False)
+
+
+def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The options that were given, so that the defaults stay the library's alone."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _table_options(args: argparse.Namespace) -> dict[str, Any]:
+    own_known = args.columns if args.columns and args.known in (None, args.file) else []
+    exclude = [*(args.exclude or []), *own_known]
+    options = {"columns": args.features, "exclude": exclude, "transpose": args.transpose}
+    return options | hints(args)
+
+
+def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
+    if not (args.known or args.columns):
+        return None
+    hint = "If the table has a column for each object, add --transpose."
+    with terminal.advising(
+        "None of its columns" if args.metric and not args.transpose else None, hint
+    ):
+        known = read_known(args, objects, columns=args.columns, categorical=args.categorical or ())
+    for name, column in known.select_dtypes("number").items():
+        if not args.quiet and _may_be_codes(column.dropna()):
+            flag = f"--categorical {shlex.quote(str(name))}"
+            terminal.say("Note", f"{name} is used as a number. If it holds codes, add {flag}")
+    return known
+
+
+def _may_be_codes(values: pd.Series) -> bool:
+    """A few whole numbers, often repeated. With only two, a category gives the same map."""
+    return 2 < values.nunique() <= min(12, len(values) / 3) and (values % 1 == 0).all()
+
+
+def _weights(args: argparse.Namespace) -> Any:
+    if args.weights not in WEIGHTINGS:
+        weights = read(io.read_dissimilarities, args.weights, args, "weights_", diagonal=None)
+        return weights if has_labels(weights.index) else weights.to_numpy()
+    if hints(args, "weights_"):
+        raise InputError(
+            f"weights={args.weights} names no file, so the flags for one do not apply."
+        )
+    return args.weights
+
+
+def _conversions(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """The functions to pass the matrix through, in order, with their keywords."""
+    steps = [
+        (args.similarities, "from_similarities", ("method", "maximum")),
+        (args.correlations, "from_correlations", ("absolute",)),
+        (
+            args.n_neighbors or args.radius is not None,
+            "geodesic",
+            ("n_neighbors", "radius", "join"),
+        ),
+        (args.kernel, "kernel_dissimilarities", ("bandwidth",)),
+    ]
+    return {name: _given(args, *keywords) for wanted, name, keywords in steps if wanted}

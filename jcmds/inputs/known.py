@@ -50,11 +50,9 @@ class Table:
         return encode(self.features, self.values, self.gaps)
 
     def filled(self, known: np.ndarray) -> np.ndarray:
-        """`values` with its gaps taken from a V that has none. Observed numbers keep every bit."""
-        numbers = [feature.levels is None for feature in self.features]
-        return np.where(
-            ~self.gaps & np.array(numbers, dtype=bool), self.values, decode(self.features, known)
-        )
+        """`values` with its gaps taken from a V that has none. Observed values keep every bit."""
+        scalar = np.array([feature.levels is None for feature in self.features], dtype=bool)
+        return np.where(~self.gaps & scalar, self.values, decode(self.features, known))
 
     def take(self, rows: np.ndarray) -> "Table":
         labels = [self.labels[row] for row in rows]

@@ -1,5 +1,6 @@
 """`read_known` and `read_features`: tables with a row for each object."""
 
+import contextlib
 import re
 import unicodedata
 from collections import Counter
@@ -85,6 +86,31 @@ def read_features(
         "description": f"{len(frame):,} objects with {frame.shape[1]:,} features ({kind})"
     }
     return frame
+
+
+def read_every_column(
+    path: Path,
+    labels: Sequence[Hashable] | None,
+    exclude: Sequence[str] = (),
+    id_column: str | None = None,
+    **hints: Any,
+) -> pd.DataFrame:
+    """As `read_known`, but a column that is too dirty for that becomes a category."""
+    with reading(path):
+        source = open_source(path, Hints(**hints))
+        if isinstance(source, Sheet):
+            table = find_table(source, id_column, labels and set(map(str, labels)))
+            names = [name for at, name in enumerate(table.names) if name and at != table.key]
+        else:
+            names = []
+    columns = []
+    for name in names:
+        for categorical in [] if name in exclude else [[], [name]]:
+            with contextlib.suppress(InputError):
+                options = {"labels": labels, "categorical": categorical, "id_column": id_column}
+                columns.append(read_known(path, [name], **options, **hints))
+                break
+    return pd.concat(columns, axis=1) if columns else pd.DataFrame()
 
 
 def _read(

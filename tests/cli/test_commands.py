@@ -58,7 +58,7 @@ def unsaved(run, monkeypatch):
 
     def unsaved(command):
         results = []
-        monkeypatch.setattr(summary, "finish", lambda result, _: results.append(result))
+        monkeypatch.setattr(summary, "finish", lambda result, *_: results.append(result))
         assert run(command)[::2] == (0, "")
         return results[0]
 
@@ -131,7 +131,7 @@ def test_every_option_of_fit_has_a_flag(passed):
         "fit clean.csv --known known.csv --dims 3 --weights sammon --level ordinal --seed 0 "
         "--ties secondary --effects diagonal --missing row --solver smacof --init random --tol 0 "
         "--restarts 5 --min-decrease 1e-5 --max-iter 9 --dtype float32 --no-progress "
-        "--columns age --categorical age"
+        "--columns age --categorical age --specificities --loss huber"
     )
     assert set(given) | {"categorical"} == set(inspect.signature(jcmds.fit).parameters)
     assert given.pop("known").dtypes.to_dict() == {"age": "category"}
@@ -140,7 +140,7 @@ def test_every_option_of_fit_has_a_flag(passed):
         **{"n_components": 3, "weights": "sammon", "level": "ordinal", "ties": "secondary"},
         **{"effects": "diagonal", "missing": "row", "solver": "smacof", "init": "random"},
         **{"n_restarts": 5, "seed": 0, "tol": 0, "min_decrease": 1e-5, "max_iter": 9},
-        **{"dtype": "float32", "progress": False},
+        **{"dtype": "float32", "progress": False, "specificities": True, "loss": "huber"},
     }
 
 
