@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jcmds.inputs.features import Feature
+from jcmds.errors import InputError
+from jcmds.inputs.features import Feature, encode
+from jcmds.results.trend import remove_trend
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jcmds.results.beliefs import Beliefs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +30,7 @@ class Points:
             explain. A category with L levels takes L - 1 of the q columns.
         features: The name of each known feature, and its levels.
         specificities: s, (N,), or None: d² between two objects gains the s of each.
+        beliefs: How sure the imputed values are, for `intervals` and `probabilities`, or None.
     """
 
     labels: list[Hashable]
@@ -35,6 +40,7 @@ class Points:
     known_coordinates: np.ndarray
     features: tuple[Feature, ...]
     specificities: np.ndarray | None = None
+    beliefs: "Beliefs | None" = None
 
     @property
     def feature_names(self) -> list[Hashable]:
@@ -44,6 +50,11 @@ class Points:
     def configuration(self) -> np.ndarray:
         """X = [U, Ṽ], whose Euclidean distances are the fitted ones."""
         return np.hstack([self.embedding, self.known_coordinates])
+
+    @property
+    def coded(self) -> np.ndarray:
+        """V, (N, q): the filled features as numbers."""
+        return encode(self.features, self.imputed, np.zeros_like(self.gaps))
 
     def to_frame(self) -> "pd.DataFrame":
         """A frame indexed by label: `dim1`, `dim2`, ..., then the known columns, filled."""
@@ -57,9 +68,25 @@ class Points:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Placement(Points):
-    """New objects on a fitted map. `stress` (N,) is each one's normalized stress."""
+    """New objects on a fitted map.
+
+    Attributes:
+        stress: Each one's normalized stress, (N,).
+        trend: The `trend` of the fit.
+    """
 
     stress: np.ndarray
+    trend: np.ndarray | None = None
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """The objects on the fit's adjusted map, (N, p)."""
+        if self.trend is None:
+            raise InputError(
+                "This placement was stored before jcmds had an adjusted map. Place its objects "
+                "again to get one."
+            )
+        return remove_trend(self.trend, self.coded, self.embedding)
 
     def __repr__(self) -> str:
         return f"Placement({len(self.labels)} objects, {self.gaps.sum()} imputed)"

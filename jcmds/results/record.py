@@ -2,12 +2,16 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jcmds.inputs.features import encode, spans
 from jcmds.results.points import Points
+from jcmds.results.trend import explained, fit_trend, remove_trend
+
+if TYPE_CHECKING:
+    from jcmds.results.beliefs import Imputer
 
 AGREEMENT = 1e-4  # restarts agree when their stress is this close to the best, relatively
 
@@ -26,6 +30,8 @@ class Record(Points):
         restart_stress: The final stress of every start; NaN for one that failed.
         restart_status: How every start ended: as `status`, "failed", or "dropped" if it was
             slow and far behind the best.
+        restart_difference: For the best few starts, the Procrustes statistic of each one's
+            configuration against the winner's, from 0 (the same) to 1. NaN for the others.
         settings: The options that the fit ran with, as plain values.
         disparities: The transformed dissimilarities, (N, N). None at the ratio level.
         transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.
@@ -36,6 +42,9 @@ class Record(Points):
             and `restart_stress` are then of this.
         discounts: Under such a loss, the pairs that count for less than their weight, least
             first, (K, 4): the positions of the two objects, δ - d, and the share that counts.
+        imputer: What `place` needs to impute as the fit did, or None.
+        held_out: For each feature, the error on observed values that were hidden, and that of
+            the mean or the commonest level, (k, 2). NaN where unknown, and None if all are.
     """
 
     effects: np.ndarray
@@ -53,6 +62,27 @@ class Record(Points):
     landmarks: np.ndarray | None = None
     loss: float | None = None
     discounts: np.ndarray | None = None
+    restart_difference: np.ndarray | None = None
+    imputer: "Imputer | None" = None
+    held_out: np.ndarray | None = None
+
+    @property
+    def trend(self) -> np.ndarray:
+        """The least-squares fit of U on the coded, filled features: intercept, then slopes."""
+        return fit_trend(self.coded, self.embedding)
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """U less its `trend`, (N, p): the map with no linear trace of the known features."""
+        known = self.coded
+        return remove_trend(fit_trend(known, self.embedding), known, self.embedding)
+
+    @property
+    def left_in_map(self) -> dict[Hashable, float]:
+        """For each feature, with its gaps filled, the share of U's variance that it explains."""
+        known = self.coded
+        shares = [explained(known[:, span], self.embedding) for span in spans(self.features)]
+        return dict(zip(self.feature_names, shares, strict=True))
 
     @property
     def n_iter(self) -> int:
@@ -83,7 +113,9 @@ class Record(Points):
         """For each feature, the typical distance that it alone puts between two objects.
 
         It is the root mean square over objects with an observed value, as a share of the root
-        mean square distance in the whole configuration.
+        mean square distance in the whole configuration. It describes the fit and is no test of
+        the feature: a spare axis always lowers stress, so a shuffled feature can get a large one.
+        `jcmds.permanova` says how much a feature explains.
         """
         known = encode(self.features, self.imputed, self.gaps)
         total = self.configuration.var(0).sum()

@@ -10,7 +10,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,30 +25,38 @@ from jcmds.saving import exact, swap
 
 FORMAT_VERSION = 1
 _MAP = "map.png"
-_OWN_NAME = re.compile(r"\w+\.(csv|png)")
+_OWN_NAME = re.compile(r"\w+\.(csv|txt|png|html|pdf|svg)")
 _BY_OBJECT = ("embedding", "imputed", "gaps", "known_coordinates", "disparities", "stress")
 _FOR_READERS = ("stress_is_estimate", "converged", "n_iter", "n_agreeing")
 
 Folder = str | os.PathLike[str]
+Writers = Mapping[str, Callable[[Path], None]]  # by file name, what writes that file to a path
 
 
-def save(result: Record, folder: Folder) -> None:
+def save(result: Record, folder: Folder, extras: Writers | None = None) -> None:
     """Write a fit and its map to a folder, from which `load` restores it exactly.
 
     An earlier fit there is replaced, or stays whole if the save fails. No other file is touched:
-    if one has a name that the save needs, nothing is written.
+    if one has a name that the save needs, nothing is written. `extras` are further files to
+    count as the save's own, and may hold another map.png.
     """
-    _save(result, Path(folder).expanduser(), "fit")
+
+    def draw(path: Path) -> None:
+        from jcmds.plot.maps import save_map
+
+        save_map(result, path)
+
+    _save(result, Path(folder).expanduser(), "fit", {_MAP: draw, **(extras or {})})
 
 
 def save_placement(placement: Placement, folder: Folder) -> None:
     """Write new objects as `save` writes a fit, with their stress in stress.csv, and no map."""
-    _save(placement, Path(folder).expanduser(), "placement")
+    _save(placement, Path(folder).expanduser(), "placement", {})
 
 
-def check_destination(folder: Folder, kind: str = "fit") -> None:
+def check_destination(folder: Folder, kind: str = "fit", extras: Iterable[str] = ()) -> None:
     """Refuse, before any long work, a folder that cannot take a "fit" or a "placement"."""
-    names = ["embedding.csv", "imputed.csv", "gaps.csv", "known_coordinates.csv"]
+    names = ["embedding.csv", "imputed.csv", "gaps.csv", "known_coordinates.csv", *extras]
     fit_names = ["effects.csv", "history.csv", "restart_stress.csv", _MAP]
     names += fit_names if kind == "fit" else ["stress.csv"]
     _files_to_replace(Path(folder).expanduser(), kind, names)
@@ -70,7 +78,7 @@ def read(folder: Folder) -> Record:
         raise InputError(f"{folder / swap.INDEX} is damaged: {cause}.") from error
 
 
-def _save(points: Points, folder: Path, kind: str) -> None:
+def _save(points: Points, folder: Path, kind: str, extras: Writers) -> None:
     members = _plain_members(points)
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     summary = _summary(points, kind, {k: v for k, v in members.items() if k not in arrays})
@@ -82,14 +90,12 @@ def _save(points: Points, folder: Path, kind: str) -> None:
             path = staging / f"{name}.csv"
             description = exact.write_array(path, array, *_names(points, name, labels))
             files[path.name] = {**description, "sha256": _checksum(path)}
-        if isinstance(points, Record):
-            from jcmds.plot.maps import save_map
-
-            save_map(points, staging / _MAP)
-            files[_MAP] = {}
+        for name, write_extra in extras.items():
+            write_extra(staging / name)
+            files[name] = {}
         (staging / swap.INDEX).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
-    names = [f"{name}.csv" for name in arrays] + [_MAP] * isinstance(points, Record)
+    names = [f"{name}.csv" for name in arrays] + list(extras)
     swap.replace(folder, _files_to_replace(folder, kind, names), write)
 
 
@@ -101,6 +107,8 @@ def _plain_members(points: Points) -> dict[str, Any]:
     members["features"] = [{"name": exact.to_json(name), "levels": None} for name in names]
     members["imputed"] = imputed = points.imputed.copy()
     for column, feature in enumerate(points.features):
+        if getattr(feature, "is_time", False):
+            members["features"][column]["is_time"] = True
         if feature.levels is not None:
             levels = exact.plain(feature.levels, f"Levels of {feature.name!r}")
             members["features"][column]["levels"] = list(map(exact.to_json, levels))
@@ -226,9 +234,11 @@ def _read_members(folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
     return members
 
 
-def _feature(name: Any, levels: list[Any] | None) -> Feature:
+def _feature(name: Any, levels: list[Any] | None, **rest: Any) -> Feature:
     return Feature(
-        exact.from_json(name), None if levels is None else tuple(map(exact.from_json, levels))
+        exact.from_json(name),
+        None if levels is None else tuple(map(exact.from_json, levels)),
+        **rest,
     )
 
 
