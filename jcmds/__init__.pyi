@@ -15,6 +15,7 @@ from .fitting.place import place as place
 from .fitting.result import Result as Result
 from .fitting.result import load as load
 from .fitting.validation import cross_validate as cross_validate
+from .inference.permanova import permanova as permanova
 from .inputs.conversions import from_correlations as from_correlations
 from .inputs.conversions import from_similarities as from_similarities
 from .inputs.conversions import kernel_dissimilarities as kernel_dissimilarities
@@ -29,6 +30,7 @@ from .model.objective import stress as stress
 from .model.problem import Params as Params
 from .model.problem import Problem as Problem
 from .model.problem import make_problem as make_problem
+from .results.alignment import align as align
 from .solvers.closed_form import closed_form as closed_form
 from .solvers.loop import Status as Status
 from .solvers.solve import Solution as Solution
