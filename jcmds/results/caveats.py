@@ -4,6 +4,7 @@ import numpy as np
 
 from jcmds.errors import FitWarning, listing, warn
 from jcmds.inputs.features import encode, spans
+from jcmds.results.leftovers import much_left
 from jcmds.results.record import Record
 
 NO_EFFECT = 0.02  # of the map's radius, for one standard deviation of a feature
@@ -17,24 +18,36 @@ def warn_about(result: Record) -> None:
             "or go on from this result with init=result.",
             FitWarning,
         )
-    idle = _features_without_effect(result)
-    for name in idle:
+    if left := much_left(result):
+        shares = ", ".join(f"{listing([name])} ({share:.0%})" for name, share in left.items())
         warn(
-            f"B is nearly singular: {listing([name])} has almost no effect of its own on the "
-            "dissimilarities, so its imputed values mean nothing.",
+            f"Much of the map's variance is still explained by {shares}. The adjusted map, "
+            "result.adjusted, has no linear trace of the known features.",
             FitWarning,
         )
-    if wild := [name for name in _wildly_imputed(result) if name not in idle]:
-        warn(
-            f"The imputed values of {listing(wild)} lie far outside the observed ones, so they "
-            "have soaked up misfit. Check them with jcmds.cross_validate.",
-            FitWarning,
-        )
+    if result.beliefs is None:  # otherwise held-out values have judged the imputations
+        _warn_about_free_gaps(result)
     if result.settings["level"] == "ordinal" and _is_degenerate(result):
         warn(
             "The ordinal solution is degenerate: stress is near zero because the objects have "
             "collapsed into a few clusters. Use level='interval' or 'ratio', or fit each cluster "
             "by itself.",
+            FitWarning,
+        )
+
+
+def _warn_about_free_gaps(result: Record) -> None:
+    idle = _features_without_effect(result)
+    for name in idle:
+        warn(
+            f"B is nearly singular: {listing([name])} has almost no effect of its own on the "
+            "dissimilarities, so its imputed values mean nothing. Use missing='auto'.",
+            FitWarning,
+        )
+    if wild := [name for name in _wildly_imputed(result) if name not in idle]:
+        warn(
+            f"The imputed values of {listing(wild)} lie far outside the observed ones, so they "
+            "have soaked up misfit. Use missing='auto', or check them with jcmds.cross_validate.",
             FitWarning,
         )
 
@@ -57,9 +70,10 @@ def _features_without_effect(result: Record) -> list[object]:
 
 def _wildly_imputed(result: Record) -> list[object]:
     wild: list[object] = []
-    for feature, values, gaps in zip(result.features, result.imputed.T, result.gaps.T, strict=True):
+    known, features = result.coded, result.features
+    for feature, span, gaps in zip(features, spans(features), result.gaps.T, strict=True):
         if feature.levels is None and gaps.any():
-            observed, imputed = values[~gaps].astype(float), values[gaps].astype(float)
+            observed, imputed = known[~gaps, span], known[gaps, span]
             if np.sqrt(np.mean((imputed - observed.mean()) ** 2)) > WILD * observed.std():
                 wild.append(feature.name)
     return wild

@@ -8,12 +8,11 @@ import numpy as np
 
 from jcmds.errors import InputError
 from jcmds.inputs.features import Feature, encode
+from jcmds.results.beliefs import Beliefs, level_spans
 from jcmds.results.trend import remove_trend
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jcmds.results.beliefs import Beliefs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,7 +23,7 @@ class Points:
         labels: The objects' labels, or 0, 1, ... if they had none.
         embedding: U, (N, p).
         imputed: The known features with their gaps filled, (N, k). Its dtype is object if any
-            feature is a category.
+            feature is a category or a date.
         gaps: True where `imputed` was filled in, (N, k).
         known_coordinates: Ṽ, (N, q): the part of each object's position that its known features
             explain. A category with L levels takes L - 1 of the q columns.
@@ -40,7 +39,7 @@ class Points:
     known_coordinates: np.ndarray
     features: tuple[Feature, ...]
     specificities: np.ndarray | None = None
-    beliefs: "Beliefs | None" = None
+    beliefs: Beliefs | None = None
 
     @property
     def feature_names(self) -> list[Hashable]:
@@ -55,6 +54,35 @@ class Points:
     def coded(self) -> np.ndarray:
         """V, (N, q): the filled features as numbers."""
         return encode(self.features, self.imputed, np.zeros_like(self.gaps))
+
+    def intervals(self, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends, each (N, k), that hold a true value with this probability.
+
+        Both equal an observed value. They are NaN for a category, and days since 1970 for a date.
+        """
+        return self._beliefs().intervals(self.features, self.coded, level)
+
+    def probabilities(self, feature: Hashable) -> "pd.DataFrame":
+        """For a category, a frame of each object's chance of each level. An observed one has 1."""
+        import pandas as pd
+
+        chances, levels = self._beliefs().probabilities(self.features, feature)
+        return pd.DataFrame(chances, pd.Index(self.labels), pd.Index(levels, tupleize_cols=False))
+
+    def _beliefs(self) -> Beliefs:
+        if self.beliefs is not None:
+            return self.beliefs
+        if self.gaps.any():
+            raise InputError(
+                "This result does not know how sure its imputed values are. Fit with "
+                "missing='auto' to get intervals and probabilities."
+            )
+        spans = level_spans(self.features)
+        chances = np.zeros((len(self.labels), spans[-1].stop if spans else 0))
+        for feature, span, values in zip(self.features, spans, self.imputed.T, strict=True):
+            if feature.levels is not None:
+                chances[:, span] = values[:, None] == np.fromiter(feature.levels, object)
+        return Beliefs(np.zeros(self.gaps.shape), np.ones(len(self.features)), chances)
 
     def to_frame(self) -> "pd.DataFrame":
         """A frame indexed by label: `dim1`, `dim2`, ..., then the known columns, filled."""

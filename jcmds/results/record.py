@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jcmds.inputs.features import encode, spans
+from jcmds.results.beliefs import Imputer
 from jcmds.results.points import Points
 from jcmds.results.trend import explained, fit_trend, remove_trend
 
 if TYPE_CHECKING:
-    from jcmds.results.beliefs import Imputer
+    import pandas as pd
 
 AGREEMENT = 1e-4  # restarts agree when their stress is this close to the best, relatively
 
@@ -63,7 +64,7 @@ class Record(Points):
     loss: float | None = None
     discounts: np.ndarray | None = None
     restart_difference: np.ndarray | None = None
-    imputer: "Imputer | None" = None
+    imputer: Imputer | None = None
     held_out: np.ndarray | None = None
 
     @property
@@ -122,6 +123,22 @@ class Record(Points):
         parts = (known[:, span] @ self.effects[span] for span in spans(self.features))
         sizes = [float(np.sqrt(np.nanvar(part, axis=0).sum() / total)) for part in parts]
         return dict(zip(self.feature_names, sizes, strict=True))
+
+    @property
+    def discounted(self) -> "pd.DataFrame":
+        """The pairs that a robust loss discounted, most first. It is empty under squared loss.
+
+        `first` and `second` are their labels, `residual` is δ - d, and `weight` is the share of
+        its weight that the pair kept.
+        """
+        import pandas as pd
+
+        *ends, residual, weight = (np.empty((0, 4)) if self.discounts is None else self.discounts).T
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        first, second = (labels[rows.astype(int)] for rows in ends)
+        return pd.DataFrame(
+            {"first": first, "second": second, "residual": residual, "weight": weight}
+        )
 
     def coordinates_of(self, known: np.ndarray) -> np.ndarray:
         """The rows of Ṽ that some rows of V would have on this map."""

@@ -70,17 +70,17 @@ def from_json(value: Any) -> Any:
 def cells(values: Sequence[Any]) -> list[str]:
     """The CSV cell for each `plain` value."""
     if types_of(values) == "float":
-        return _number_lines(np.array(values)[:, None])
+        return number_lines(np.array(values)[:, None])
     return [text if _HARMLESS.fullmatch(text) else _escape(text) for text in map(str, values)]
 
 
 def write_array(
-    path: Path, array: np.ndarray, header: Sequence[str], row_names: Sequence[str] | None
+    path: Path, array: np.ndarray, header: Sequence[str], first_columns: Sequence[Sequence[str]]
 ) -> dict[str, Any]:
     """Write one line for each row, and return the description. Names are given as `cells`."""
     description: dict[str, Any] = {"dtype": array.dtype.name, "shape": list(array.shape)}
     table = array.reshape(len(array), math.prod(array.shape[1:]))
-    texts = [row_names] if row_names else []
+    texts = list(first_columns)
     if table.dtype == object:
         columns = table.T.tolist()
         description["types"] = [types_of(column) for column in columns]
@@ -88,13 +88,13 @@ def write_array(
 
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     encoding = "ascii" if all("".join(text).isascii() for text in (header, *texts)) else "utf-8-sig"
-    step = _BLOCK // len(header) + 1
+    step = _BLOCK // max(len(header), 1) + 1
     with open(path, "w", encoding=encoding, errors="surrogatepass", newline="") as file:
         file.write(",".join(header) + "\n")
         for start in range(0, len(table), step):
             parts = [text[start : start + step] for text in texts]
             if table.size:
-                parts.append(_number_lines(table[start : start + step]))
+                parts.append(number_lines(table[start : start + step]))
             file.write("\n".join(map(",".join, zip(*parts, strict=True))) + "\n")
     return description
 
@@ -131,7 +131,7 @@ def _storable(value: Any) -> bool:
     return all(map(_in_json, value)) if type(value) is tuple else type(value) in _PARSERS
 
 
-def _number_lines(table: np.ndarray) -> list[str]:
+def number_lines(table: np.ndarray) -> list[str]:
     """Each row's numbers in their shortest exact form, which orjson finds far faster than `str`."""
     table = np.ascontiguousarray(table, float if table.dtype.kind == "f" else int)
     if not np.isfinite(table).all():  # JSON has no word for these

@@ -1,16 +1,16 @@
 """The output folder: each array of a result in a CSV file, and the rest in summary.json.
 
 docs/results.md describes the format. Every later release must open it, so a change in what a
-file or key means needs a new FORMAT_VERSION, and a reader for the old one.
+file or key means needs a new FORMAT_VERSION, and a reader for the old one. Version 2 only adds
+files and keys to version 1, so one reader serves both.
 """
 
-import dataclasses
 import hashlib
 import json
-import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +18,20 @@ import numpy as np
 
 from jcmds import __version__
 from jcmds.errors import InputError, listing
-from jcmds.inputs.features import Feature
-from jcmds.results.points import Placement, Points
+from jcmds.results.points import Placement
 from jcmds.results.record import Record
-from jcmds.saving import exact, swap
+from jcmds.saving import exact, exports, members, swap
 
-FORMAT_VERSION = 1
-_MAP = "map.png"
+FORMAT_VERSION = 2
 _OWN_NAME = re.compile(r"\w+\.(csv|txt|png|html|pdf|svg)")
-_BY_OBJECT = ("embedding", "imputed", "gaps", "known_coordinates", "disparities", "stress")
-_FOR_READERS = ("stress_is_estimate", "converged", "n_iter", "n_agreeing")
+_ALWAYS = ("embedding.csv", "adjusted.csv", "imputed.csv", "gaps.csv", "known_coordinates.csv")
+_ALWAYS_OF = {
+    "fit": ("effects.csv", "history.csv", "restart_stress.csv", "ordination.txt", "map.png"),
+    "placement": ("stress.csv", "trend.csv"),
+}
 
 Folder = str | os.PathLike[str]
-Writers = Mapping[str, Callable[[Path], None]]  # by file name, what writes that file to a path
+Writers = Mapping[str, Callable[[Path], object]]  # by file name, what writes that file to a path
 
 
 def save(result: Record, folder: Folder, extras: Writers | None = None) -> None:
@@ -40,13 +41,7 @@ def save(result: Record, folder: Folder, extras: Writers | None = None) -> None:
     if one has a name that the save needs, nothing is written. `extras` are further files to
     count as the save's own, and may hold another map.png.
     """
-
-    def draw(path: Path) -> None:
-        from jcmds.plot.maps import save_map
-
-        save_map(result, path)
-
-    _save(result, Path(folder).expanduser(), "fit", {_MAP: draw, **(extras or {})})
+    _save(result, Path(folder).expanduser(), "fit", extras or {})
 
 
 def save_placement(placement: Placement, folder: Folder) -> None:
@@ -56,10 +51,7 @@ def save_placement(placement: Placement, folder: Folder) -> None:
 
 def check_destination(folder: Folder, kind: str = "fit", extras: Iterable[str] = ()) -> None:
     """Refuse, before any long work, a folder that cannot take a "fit" or a "placement"."""
-    names = ["embedding.csv", "imputed.csv", "gaps.csv", "known_coordinates.csv", *extras]
-    fit_names = ["effects.csv", "history.csv", "restart_stress.csv", _MAP]
-    names += fit_names if kind == "fit" else ["stress.csv"]
-    _files_to_replace(Path(folder).expanduser(), kind, names)
+    _files_to_replace(Path(folder).expanduser(), kind, [*_ALWAYS, *_ALWAYS_OF[kind], *extras])
 
 
 def read(folder: Folder) -> Record:
@@ -69,8 +61,9 @@ def read(folder: Folder) -> Record:
     if summary["kind"] != "fit":
         raise InputError(f"{folder} holds a {summary['kind']}, not a fit.")
     try:
-        members = _read_members(folder, summary)
-        return Record(**members)
+        embedding = _checked(folder, summary, "embedding.csv")
+        labels = exact.read_row_names(embedding, summary["label_types"])
+        return members.join(summary, labels, partial(_read_array, folder, summary))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, SyntaxError) as error:
@@ -78,83 +71,25 @@ def read(folder: Folder) -> Record:
         raise InputError(f"{folder / swap.INDEX} is damaged: {cause}.") from error
 
 
-def _save(points: Points, folder: Path, kind: str, extras: Writers) -> None:
-    members = _plain_members(points)
-    arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
-    summary = _summary(points, kind, {k: v for k, v in members.items() if k not in arrays})
-    labels = exact.cells(members["labels"])
+def _save(points: Record | Placement, folder: Path, kind: str, extras: Writers) -> None:
+    arrays, keys, labels = members.split(points)
+    others = {**exports.writers(points, labels), **extras}
 
     def write(staging: Path) -> None:
-        files = summary["files"] = {}
-        for name, array in arrays.items():
-            path = staging / f"{name}.csv"
-            description = exact.write_array(path, array, *_names(points, name, labels))
-            files[path.name] = {**description, "sha256": _checksum(path)}
-        for name, write_extra in extras.items():
-            write_extra(staging / name)
+        files = {}
+        for stem, array in arrays.items():
+            path = staging / f"{stem}.csv"
+            names = members.headings(points, stem, array, labels)
+            files[path.name] = exact.write_array(path, array, *names) | {"sha256": _checksum(path)}
+        for name, write_other in others.items():
+            write_other(staging / name)
             files[name] = {}
+        summary = {"format_version": FORMAT_VERSION, "kind": kind, "jcmds_version": __version__}
+        summary |= keys | {"files": files}
         (staging / swap.INDEX).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
-    names = [f"{name}.csv" for name in arrays] + list(extras)
-    swap.replace(folder, _files_to_replace(folder, kind, names), write)
-
-
-def _plain_members(points: Points) -> dict[str, Any]:
-    """Every field that is set, with labels, names and levels as types that can be stored."""
-    members = {field.name: getattr(points, field.name) for field in dataclasses.fields(points)}
-    members["labels"] = exact.plain(points.labels, "Labels")
-    names = exact.plain(points.feature_names, "Feature names")
-    members["features"] = [{"name": exact.to_json(name), "levels": None} for name in names]
-    members["imputed"] = imputed = points.imputed.copy()
-    for column, feature in enumerate(points.features):
-        if getattr(feature, "is_time", False):
-            members["features"][column]["is_time"] = True
-        if feature.levels is not None:
-            levels = exact.plain(feature.levels, f"Levels of {feature.name!r}")
-            members["features"][column]["levels"] = list(map(exact.to_json, levels))
-            stored = dict(zip(feature.levels, levels, strict=True))
-            imputed[:, column] = np.fromiter(map(stored.__getitem__, imputed[:, column]), object)
-        elif imputed.dtype == object:
-            imputed[:, column] = exact.plain(imputed[:, column], f"Values of {feature.name!r}")
-    return {name: value for name, value in members.items() if value is not None}
-
-
-def _summary(points: Points, kind: str, members: dict[str, Any]) -> dict[str, Any]:
-    summary = {"format_version": FORMAT_VERSION, "kind": kind, "jcmds_version": __version__}
-    summary["n_objects"], summary["n_components"] = points.embedding.shape
-    if isinstance(points, Record):
-        summary["stress"] = None  # keeps its place near the top
-        summary |= {name: getattr(points, name) for name in _FOR_READERS}
-        summary["effect_sizes"] = {str(name): size for name, size in points.effect_sizes.items()}
-    summary["label_types"] = exact.types_of(members.pop("labels"))
-    for name, value in members.items():
-        summary[name] = None if isinstance(value, float) and math.isnan(value) else value
-        try:
-            json.dumps(summary[name], allow_nan=False)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The result's {name} cannot be saved as JSON: {error}.") from error
-    return summary
-
-
-def _names(points: Points, member: str, labels: list[str]) -> tuple[list[str], list[str] | None]:
-    """The cells of the header and of the first column, which are there for people to read."""
-    array = getattr(points, member)
-    width = math.prod(array.shape[1:])
-    features = exact.cells([str(name) for name in points.feature_names])
-    effects = exact.cells([name for feature in points.features for name in feature.column_names])
-    numbered = [member] if array.ndim == 1 else [f"column{index + 1}" for index in range(width)]
-    columns = {
-        "embedding": [f"dim{axis + 1}" for axis in range(width)],
-        "imputed": features,
-        "gaps": features,
-        "known_coordinates": effects,
-        "effects": effects,
-        "disparities": labels,
-        "transformation": ["dissimilarity", "disparity"],
-    }.get(member, numbered)
-    if member == "effects":
-        return ["feature", *columns], effects
-    return (["label", *columns], labels) if member in _BY_OBJECT else (columns, None)
+    new = [*(f"{stem}.csv" for stem in arrays), *others]
+    swap.replace(folder, _files_to_replace(folder, kind, new), write)
 
 
 def _files_to_replace(folder: Path, kind: str, names: Iterable[str]) -> list[str]:
@@ -197,10 +132,10 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged, or was not written by jcmds: {error}.") from error
     if not isinstance(summary, dict) or not {"format_version", "jcmds_version"} <= summary.keys():
         raise InputError(f"{path} was not written by jcmds.")
-    if summary["format_version"] != FORMAT_VERSION:
+    if summary["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {summary['format_version']!r}, and jcmds {__version__} "
-            f"reads version {FORMAT_VERSION}. Upgrade jcmds to open it."
+            f"reads up to version {FORMAT_VERSION}. Upgrade jcmds to open it."
         )
     files = summary.get("files")
     if not isinstance(files, dict) or not all(map(_OWN_NAME.fullmatch, files)):
@@ -210,36 +145,21 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_members(folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
-    members: dict[str, Any] = {}
-    for field in dataclasses.fields(Record):
-        name, file = field.name, f"{field.name}.csv"
-        if file in summary["files"]:
-            path = swap.locate(folder, file)
-            if not path.is_file():
-                raise InputError(f"{folder / file} is missing, and the fit needs it.")
-            if _checksum(path) != summary["files"][file]["sha256"]:
-                raise InputError(
-                    f"{folder / file} has changed since it was saved, perhaps in a spreadsheet. "
-                    "Restore it, or fit again."
-                )
-            members[name] = exact.read_array(path, summary["files"][file])
-        elif field.type is float:
-            members[name] = math.nan if summary[name] is None else float(summary[name])
-        elif name in summary:
-            members[name] = summary[name]
-    embedding = swap.locate(folder, "embedding.csv")
-    members["labels"] = exact.read_row_names(embedding, summary["label_types"])
-    members["features"] = tuple(_feature(**entry) for entry in summary["features"])
-    return members
+def _read_array(folder: Path, summary: dict[str, Any], name: str) -> np.ndarray:
+    return exact.read_array(_checked(folder, summary, name), summary["files"][name])
 
 
-def _feature(name: Any, levels: list[Any] | None, **rest: Any) -> Feature:
-    return Feature(
-        exact.from_json(name),
-        None if levels is None else tuple(map(exact.from_json, levels)),
-        **rest,
-    )
+def _checked(folder: Path, summary: dict[str, Any], name: str) -> Path:
+    """Where the file is, if it is as it was saved."""
+    path = swap.locate(folder, name)
+    if not path.is_file():
+        raise InputError(f"{folder / name} is missing, and the fit needs it.")
+    if _checksum(path) != summary["files"][name]["sha256"]:
+        raise InputError(
+            f"{folder / name} has changed since it was saved, perhaps in a spreadsheet. "
+            "Restore it, or fit again."
+        )
+    return path
 
 
 def _checksum(path: Path) -> str:

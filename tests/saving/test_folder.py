@@ -47,6 +47,9 @@ def assert_same(loaded, saved):
     """By repr, which tells 1 from 1.0 and True, and takes NaN for NaN."""
     for field in dataclasses.fields(saved):
         left, right = getattr(loaded, field.name), getattr(saved, field.name)
+        if dataclasses.is_dataclass(right):
+            assert_same(left, right)
+            continue
         if isinstance(right, np.ndarray):
             left, right = ((array.dtype, array.shape, array.tolist()) for array in (left, right))
         assert repr(left) == repr(right), field.name
@@ -149,7 +152,7 @@ def test_the_files_are_plain(tmp_path, monkeypatch):
     assert [row[0] for row in rows(tmp_path / "embedding.csv")] == ["label", *result.labels]
     assert rows(tmp_path / "effects.csv")[0] == ["feature", "age", "site[1]", "site[2]"]
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["stress"]) == (1, result.stress)
+    assert (summary["format_version"], summary["stress"]) == (2, result.stress)
     assert summary["settings"] == result.settings
     assert imread(tmp_path / "map.png").std() > 0
 
@@ -247,7 +250,7 @@ def test_windows_line_ends_do_no_harm(tmp_path):
         ("effects.csv", None, None, "effects.csv is missing"),
         ("summary.json", None, None, "has no summary.json"),
         ("summary.json", "{", "", "damaged"),
-        ("summary.json", '"format_version": 1', '"format_version": 2', "Upgrade jcmds"),
+        ("summary.json", '"format_version": 2', '"format_version": 3', "Upgrade jcmds"),
         ("summary.json", '"label_types"', '"other"', "lacks 'label_types'"),
         ("summary.json", '"map.png"', '"../map.png"', "list of files is not valid"),
     ],
