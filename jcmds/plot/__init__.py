@@ -1,6 +1,7 @@
-"""Pictures of a fit. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Pictures of a fit. All but `interactive` draw on `ax` or a new figure, and return the axes."""
 
 from jcmds.plot.checks import convergence, restarts, shepard, stress_by_dimension
-from jcmds.plot.maps import map
+from jcmds.plot.explorer import interactive
+from jcmds.plot.panel import map
 
-__all__ = ["convergence", "map", "restarts", "shepard", "stress_by_dimension"]
+__all__ = ["convergence", "interactive", "map", "restarts", "shepard", "stress_by_dimension"]

@@ -1,81 +1,68 @@
-"""Colour by a known feature, or by any values that the user gives."""
-
-from collections import Counter
-from collections.abc import Hashable
-from numbers import Real
-from typing import Any
+"""The colours of groups, and the scale of numbers and times."""
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgba
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.ticker import MaxNLocator
 
-from jcmds.errors import InputError, listing
-from jcmds.inputs.arrays import is_numbering
-from jcmds.results.points import Points
+from jcmds.inputs.features import to_days, to_times
+from jcmds.plot.columns import Column
 
-_GREY = to_rgba("0.75")
-_PALETTE = colormaps["tab20"]([0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19])
+GREY = to_rgba("0.75")
+SCALE = colormaps["viridis"].with_extremes(bad=GREY)
 
-Key = dict[str, Any] | ScalarMappable  # what explains the colours: a legend, or a colour bar
+# Okabe and Ito's colours, which stay apart for colour-blind readers, without the faint yellow.
+_SAFE = to_rgba_array(["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#222222"])
+_MANY = np.vstack(
+    [
+        colormaps["tab20"]([0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19]),
+        colormaps["tab20b"](np.arange(20).reshape(5, 4).T.ravel()[:18]),
+    ]
+)
+STRONG = 9  # the first so many of those, which nobody confuses
+MOST = len(_MANY)
 
 
-def colors_for(points: Points, color: Any) -> tuple[np.ndarray, str, Key]:
-    """Each object's colour (N, 4), what they show, and their key. See `map` for `color`."""
-    if color is False or (color is None and not points.features):
-        return np.tile(to_rgba("C0"), (len(points.labels), 1)), "", {}
-    if color is None or (isinstance(color, Hashable) and color in points.feature_names):
-        column = 0 if color is None else points.feature_names.index(color)
-        feature = points.features[column]
-        title, values, levels = str(feature.name), points.imputed[:, column], feature.levels
+def palette(n_groups: int) -> np.ndarray:
+    """RGBA rows for up to MOST groups."""
+    return (_SAFE if n_groups <= len(_SAFE) else _MANY)[:n_groups]
+
+
+def commonest(column: Column, most: int) -> tuple[np.ndarray, list[str], str]:
+    """Each object's place among the `most` largest groups or -1, their names, and one for -1."""
+    assert column.levels is not None
+    codes = np.nan_to_num(column.values, nan=-1).astype(int)
+    counts = np.bincount(codes[codes >= 0], minlength=len(column.levels))
+    kept = np.sort(np.argsort(-counts, kind="stable")[:most])
+    places = np.full(len(counts) + 1, -1)
+    places[kept] = np.arange(len(kept))
+    rest = "(others)" if len(kept) < len(counts) else "(missing)" if (codes < 0).any() else ""
+    return places[codes], [column.levels[level] for level in kept], rest
+
+
+def limits(column: Column) -> tuple[float, float]:
+    """The ends of the colour scale, which differ even for a constant or empty column."""
+    present = column.values[~np.isnan(column.values)]
+    low, high = (present.min(), present.max()) if len(present) else (0, 0)
+    margin = 0 if low < high else max(1, 1e-6 * abs(low))
+    return float(low - margin), float(high + margin)
+
+
+def ticks(column: Column) -> tuple[np.ndarray, list[str]]:
+    """Round numbers or dates on the colour scale, and their text."""
+    low, high = limits(column)
+    if column.is_time:
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        times = dates.num2date(locator.tick_values(*to_times(np.array([low, high]))))
+        values = to_days(np.array([time.replace(tzinfo=None) for time in times]))
     else:
-        name = getattr(color, "name", None)
-        title, (values, levels) = "" if name is None else str(name), _given(points, color)
-    colors, key = _numbers(values.astype(float)) if levels is None else _levels(values, levels)
-    return colors, title, key
-
-
-def _given(points: Points, color: Any) -> tuple[np.ndarray, tuple[Hashable, ...] | None]:
-    """The user's values in the objects' order, and their levels unless they are numbers."""
-    import pandas as pd
-
-    n_objects = len(points.labels)
-    if np.ndim(color) != 1:
-        raise InputError(
-            f"color must be one value for each object, or a known feature "
-            f"({listing(points.feature_names) or 'there are none'}), not {color!r:.60}."
-        )
-    series = pd.Series(color)
-    if (
-        isinstance(color, pd.Series)
-        and series.index.is_unique
-        and series.index.isin(points.labels).any()
-    ):
-        series = series.reindex(points.labels)
-    elif not isinstance(series.index, pd.RangeIndex) and not is_numbering(points.labels):
-        raise InputError(f"The index of color must hold the labels once: {listing(points.labels)}.")
-    if len(series) != n_objects:
-        raise InputError(f"color has {len(series)} values, and there are {n_objects} objects.")
-    values = series.to_numpy(dtype=object, na_value=np.nan)
-    numeric = all(issubclass(kind, Real) and kind is not bool for kind in set(map(type, values)))
-    if numeric and series.dtype != "category":
-        return values, None
-    return values, tuple(pd.Categorical(series).categories)
-
-
-def _numbers(values: np.ndarray) -> tuple[np.ndarray, Key]:
-    finite = np.ma.masked_invalid(values)
-    scale = ScalarMappable(Normalize(), colormaps["viridis"].with_extremes(bad=_GREY))
-    return scale.to_rgba(finite), scale
-
-
-def _levels(values: np.ndarray, levels: tuple[Hashable, ...]) -> tuple[np.ndarray, Key]:
-    """The eye can tell few colours apart, so the rarest levels share grey with missing values."""
-    counts = Counter(values)
-    common = set(sorted(levels, key=lambda level: -counts[level])[: len(_PALETTE)])
-    position = {level: i for i, level in enumerate(filter(common.__contains__, levels))}
-    key = {str(level): _PALETTE[index] for level, index in position.items()}
-    codes = np.array([position.get(value, -1) for value in values])
-    if (codes < 0).any():
-        key["(others)" if len(levels) > len(common) else "(missing)"] = _GREY
-    return np.vstack([_PALETTE, _GREY])[codes], key
+        whole = not np.any(column.observed % 1 > 0)
+        values = np.asarray(MaxNLocator(6, steps=[1, 2, 5], integer=whole).tick_values(low, high))
+    values = values[(low <= values) & (values <= high)]
+    words = column.words(values)
+    for needless in (" 00:00", "-01", "-01") if column.is_time else ():
+        if all(word.endswith(needless) for word in words):
+            words = [word.removesuffix(needless) for word in words]
+    return values, words if column.is_time else [word.replace("-", "−") for word in words]

@@ -1,16 +1,21 @@
-"""What every picture shares: its axes, its dots, and the treatment of users' text."""
+"""What every picture shares: its axes, its dots, its files, and the care for users' text."""
 
 import contextlib
 import functools
-from collections.abc import Iterable
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager
+from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 MAX_DOTS = 100_000  # more add time, and nothing that the eye can see
+_MAX_TEXT = 40  # characters of a name that are shown
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -37,9 +42,50 @@ def shuffled(n_items: int) -> np.ndarray:
 
 
 def footnote(ax: Axes, text: str) -> Text:
-    """Small print above the right corner, for what the picture leaves out."""
+    """Small print in the lower right corner, for what the picture leaves out."""
     style: dict[str, Any] = {"ha": "right", "va": "bottom", "size": "x-small", "color": "0.4"}
-    return ax.annotate(text, (1, 1), (0, 2), "axes fraction", "offset points", **style)
+    return ax.annotate(text, (1, 0), (-3, 2), "axes fraction", "offset points", **style)
+
+
+def key_width(ax: Axes) -> float:
+    """The inches that the legend and the colour bar take to the right of the axes."""
+    keys = [key for key in (ax.get_legend(), *ax.child_axes) if key is not None]
+    edges = [box.x1 for key in keys if (box := key.get_tightbbox()) is not None]
+    return (max(edges, default=ax.bbox.x1) - ax.bbox.x1) / ax.figure.dpi
+
+
+def write(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> None:
+    """As PNG, PDF or SVG, by the suffix. Text stays text, and the file holds no date."""
+    options: dict[str, Any] = {
+        ".pdf": {"metadata": {"CreationDate": None}},
+        ".svg": {"metadata": {"Date": None}},
+    }.get(Path(path).suffix, {"format": "png", "pil_kwargs": {"compress_level": 2}})
+    editable: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jcmds"}
+    with rc_context(editable), unknown_glyphs_as_boxes():
+        figure.savefig(path, dpi=dpi, **options)
+
+
+@contextlib.contextmanager
+def unknown_glyphs_as_boxes() -> Iterator[None]:
+    """A letter that no font has is no fault of a save, so it gives no warning there."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def shorten(text: str, most: int = _MAX_TEXT) -> str:
+    """One line that keeps both ends, since long names such as paths often differ only there."""
+    text, keep = " ".join(text.split()), most // 2
+    return text if len(text) <= most else f"{text[: keep - 1]}…{text[-keep:]}"
+
+
+def shorten_apart(texts: list[str]) -> list[str]:
+    """Shortened, but not so far that two which differ in the middle look the same."""
+    for most in (_MAX_TEXT, 2 * _MAX_TEXT):
+        short = [shorten(text, most) for text in texts]
+        if len(set(short)) == len(set(texts)):
+            break
+    return short
 
 
 def literal(texts: Iterable[Text]) -> None:

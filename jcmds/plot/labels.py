@@ -19,15 +19,23 @@ class Labels(LineCollection):
     """Annotations for some points, and the lines that lead to those set at a distance.
 
     Their places are chosen at each draw, when the size and limits of the axes are final. So they
-    stay apart after any change of layout, and zooming in reveals those that had no room.
+    stay apart after any change of layout, and zooming in reveals those that had no room. They
+    give way to the labels of `after`, and `style` is that of their text.
     """
 
     def __init__(
-        self, ax: Axes, points: np.ndarray, names: Sequence[str], obstacles: np.ndarray
+        self,
+        ax: Axes,
+        points: np.ndarray,
+        names: Sequence[str],
+        obstacles: np.ndarray,
+        after: "Labels | None" = None,
+        **style: Any,
     ) -> None:
         super().__init__([], colors="0.55", linewidths=0.5, transform=IdentityTransform(), zorder=0)
-        self._points, self._obstacles = points, obstacles
-        style: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False}
+        self._points, self._obstacles, self._after = points, obstacles, after
+        self.boxes = np.empty((0, 4))  # where the labels were last drawn, as `_arrange` takes them
+        style |= {"ha": "center", "va": "center", "in_layout": False}
         style["size"] = "small" if len(names) <= 40 else "x-small"
         self._texts = [
             ax.annotate(name, point, xytext=(0, 0), textcoords="offset points", **style)
@@ -52,8 +60,10 @@ class Labels(LineCollection):
             sizes[index] = self._texts[index].get_window_extent(renderer).size / unit
 
         offsets = np.full_like(points, np.nan)
-        offsets[shown] = _arrange(points[shown], sizes[shown], obstacles, frame)
+        taken = np.empty((0, 4)) if self._after is None else self._after.boxes
+        offsets[shown] = _arrange(points[shown], sizes[shown], obstacles, taken, frame)
         placed = ~np.isnan(offsets[:, 0])
+        self.boxes = np.hstack([points + offsets, sizes / 2 + 1])[placed]
         for text, offset, visible in zip(self._texts, np.nan_to_num(offsets), placed, strict=True):
             text.set(position=offset, visible=visible)
         hidden = np.sum(shown & ~placed)
@@ -66,7 +76,11 @@ class Labels(LineCollection):
 
 
 def _arrange(
-    points: np.ndarray, sizes: np.ndarray, obstacles: np.ndarray, frame: np.ndarray
+    points: np.ndarray,
+    sizes: np.ndarray,
+    obstacles: np.ndarray,
+    labels: np.ndarray,
+    frame: np.ndarray,
 ) -> np.ndarray:
     """The offset of each label's centre from its point, or NaN where it has no room.
 
@@ -74,7 +88,7 @@ def _arrange(
     A label must avoid dots, labels and leading lines, and its own line must avoid labels.
     """
     offsets = np.full_like(points, np.nan)
-    marks, labels = np.insert(obstacles, [2, 2], _GAPS[0] - 1.5, axis=1), np.empty((0, 4))
+    marks = np.insert(obstacles, [2, 2], _GAPS[0] - 1.5, axis=1)
     directions = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
     crowding = [np.sum(np.abs(points - point).max(1) < _GAPS[-1]) for point in points]
     for index in np.argsort(np.negative(crowding), kind="stable"):

@@ -1,9 +1,12 @@
 """Results made without fitting, so that tests can have any size, labels and levels at no cost."""
 
+import dataclasses
+
 import numpy as np
 
 from jcmds.fitting.result import Result
 from jcmds.inputs.features import Feature, decode, encode
+from jcmds.results.beliefs import Beliefs
 
 AGE, SITE = Feature("age"), Feature("site", ("north", "south", "east"))
 
@@ -38,3 +41,16 @@ def example(n_objects=15, n_components=2, features=(AGE, SITE), **members):
         "settings": {"level": "ratio", "tol": 1e-7, "weights": None, "categorical": ["site"]},
     }
     return Result(**defaults | members)
+
+
+def with_beliefs(result):
+    """Imputed numbers get a scale of 0.5, and imputed levels a chance of 0.8."""
+    chances = [np.empty((len(result.labels), 0))]
+    for feature, values, gaps in zip(result.features, result.imputed.T, result.gaps.T, strict=True):
+        if feature.levels is not None:
+            chosen = values[:, None] == np.array(feature.levels, dtype=object)
+            unsure = np.where(chosen, 0.8, 0.2 / feature.width)
+            chances.append(np.where(gaps[:, None], unsure, chosen))
+    scales = 0.5 * result.gaps * [feature.levels is None for feature in result.features]
+    beliefs = Beliefs(scales, np.full(len(result.features), 10.0), np.hstack(chances))
+    return dataclasses.replace(result, beliefs=beliefs)

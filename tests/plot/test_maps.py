@@ -112,7 +112,8 @@ def test_a_series_of_colours_is_joined_by_label(ax):
 
 def test_rare_levels_share_a_colour(ax):
     plot.map(example(200, features=()), color=[f"b{index % 40}" for index in range(200)], ax=ax)
-    assert len(legend(ax)) == 19
+    assert len(legend(ax)) == 37
+    assert legend(ax)[:3] == ["b0", "b1", "b2"]
     assert legend(ax)[-1] == "(others)"
 
 
@@ -122,7 +123,7 @@ def test_other_components_can_be_chosen(ax):
     drawn = sorted(ax.collections[0].get_offsets().tolist())
     assert drawn == sorted(result.embedding[:, [2, 0]].tolist())
     variances = result.embedding.var(0)
-    assert ax.get_xlabel() == f"dim3 ({variances[2] / variances.sum():.0%} of the variance)"
+    assert ax.get_xlabel() == f"dim3 ({variances[2] / variances.sum():.0%} of the map's variance)"
 
 
 def test_a_huge_map_says_that_it_is_a_sample(ax):

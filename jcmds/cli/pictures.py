@@ -1,0 +1,88 @@
+"""The pictures that `jcmds fit` saves, as its flags ask."""
+
+import argparse
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jcmds.cli.inputs import Study
+from jcmds.errors import InputError, listing
+from jcmds.plot import explorer, maps, panel
+from jcmds.plot.columns import Sheet
+from jcmds.plot.common import write
+from jcmds.plot.page import write_page
+from jcmds.results.points import Points
+from jcmds.results.record import Record
+
+_MAPS = {None: None, "embedding": [False], "adjusted": [True], "both": [False, True]}
+_GLANCE, _PRINT = 150, 300  # dots per inch
+
+
+def check(args: argparse.Namespace, study: Study) -> None:
+    """Refuse, before the fit, what could not be drawn after it."""
+    options = _options(args)
+    n_components = study.options.get("n_components", 2)
+    dims = options.get("dims", [1, 2][:n_components])
+    if len(dims) > 2 or len(set(dims)) < len(dims) or not all(0 < d <= n_components for d in dims):
+        raise InputError(
+            f"--axes takes one or two of the map's dimensions, 1 to {n_components}, "
+            f"not {','.join(args.axes)}."
+        )
+    if len(dims) == 1 and (args.ellipses or args.arrows):
+        raise InputError("--ellipses and --arrows need a map with two axes.")
+    if not options.keys() & {"color", "shape", "ellipses", "arrows"}:
+        return
+
+    table = study.sheet()
+    for flag, names in {
+        "color": [args.color],
+        "shape": [args.shape],
+        "arrows": args.arrows,
+    }.items():
+        if absent := [name for name in names or () if name is not None and name not in table]:
+            has = f"It has {listing(table.columns, 30)}." if table.shape[1] else "Give --known."
+            raise InputError(f"--{flag} names {listing(absent)}, which the sheet lacks. {has}")
+    nothing = np.empty((len(table), 0))
+    objects = Points(
+        labels=list(table.index),
+        embedding=nothing,
+        imputed=nothing,
+        gaps=nothing,
+        known_coordinates=nothing,
+        features=(),
+    )
+    sheet = Sheet(objects, table)
+    default = False if study.known is None else study.known.columns[0]
+    panel.read_groups(sheet, args.color or default, args.shape, args.ellipses)
+    panel.read_arrows(objects, sheet, args.arrows)
+
+
+def extras(
+    result: Record, args: argparse.Namespace, study: Study | None = None
+) -> dict[str, Callable[[Path], None]]:
+    """For each file's name, the function that writes it."""
+    options, adjusted = _options(args), _MAPS[getattr(args, "map", None)]
+    table = None if study is None else study.sheet().set_axis(result.labels)
+    formats = [name for name in ("pdf", "svg") if getattr(args, name, False)]
+    figure = functools.cache(lambda: maps.compose(result, adjusted, table=table, **options))
+
+    def picture(path: Path) -> None:
+        # Whoever styles the figure means to print it. Others would only wait for its pixels.
+        write(figure(), path, _PRINT if options or adjusted or formats else _GLANCE)
+
+    def page(path: Path) -> None:
+        write_page(explorer.describe(result, table, options.get("color"), adjusted == [True]), path)
+
+    return {"map.png": picture, "map.html": page} | {f"map.{name}": picture for name in formats}
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `plot.map` that the flags set. `jcmds demo` has none of them."""
+    options = {name: getattr(args, name, None) for name in ("color", "shape", "arrows", "labels")}
+    options["ellipses"] = getattr(args, "ellipses", False) or None
+    if axes := getattr(args, "axes", None):
+        options["dims"] = [int(axis) if axis.isdecimal() else 0 for axis in axes]
+    return {name: value for name, value in options.items() if value is not None}
