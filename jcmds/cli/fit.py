@@ -9,4 +9,4 @@ from jcmds.saving import folder
 def run(args: argparse.Namespace) -> None:
     folder.check_destination(args.out)
     study = inputs.read_study(args)
-    summary.finish(study.fit(), args)
+    summary.finish(study.fit(), args, study)

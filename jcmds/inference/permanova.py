@@ -138,7 +138,7 @@ def marginal_tests(
     groups: np.ndarray | None = None,
     seed: int = 0,
 ) -> Permanova:
-    """The test on some `rows` of the table, which have no gaps. `square` and `groups` are theirs."""
+    """The tests on `rows` of the table that have no gaps. `square` and `groups` are theirs."""
     n, known = len(rows), table.take(rows).known
     model = basis(known) if n else known
     residual_df = n - 1 - model.shape[1]

@@ -21,8 +21,8 @@ def warn_about(result: Record) -> None:
     if left := much_left(result):
         shares = ", ".join(f"{listing([name])} ({share:.0%})" for name, share in left.items())
         warn(
-            f"Much of the map's variance is still explained by {shares}. The adjusted map, "
-            "result.adjusted, has no linear trace of the known features.",
+            f"Much of the map's variance is still explained by {shares}. The adjusted map "
+            "(result.adjusted, saved as adjusted.csv) has no linear trace of the known features.",
             FitWarning,
         )
     if result.beliefs is None:  # otherwise held-out values have judged the imputations
