@@ -17,9 +17,10 @@ import jcmds
 from jcmds import InputError, InputWarning
 from jcmds.inputs.features import Feature
 from jcmds.plot import maps
+from jcmds.results.beliefs import Imputer
 from jcmds.results.points import Placement, Points
 from jcmds.saving import exact, swap
-from jcmds.saving.folder import check_destination, save_placement
+from jcmds.saving.folder import check_destination, save, save_placement
 from tests.plot.examples import AGE, example
 
 FORMULAS = ["=A1", "+x", "-1+2", "@SUM(A1)", "\t=1", " =1"]
@@ -34,6 +35,8 @@ LABELS = {
     "date": [datetime.date(2020, 1, 2), datetime.datetime(2020, 1, 2, 3, 4, 5, 6)],
     "timestamp": [pd.Timestamp("2020-01-02"), pd.Timestamp("2020-01-02 03:04:05.000000006+01:00")],
 }
+SHAPES = itertools.cycle([(3,), (3, 0), (3, 2)])
+IMPUTER = Imputer(*(np.ones(next(SHAPES)) / 7 for _ in dataclasses.fields(Imputer)))
 save_map = maps.save_map
 
 
@@ -72,7 +75,7 @@ def rows(path):
 def placement():
     result = example(4)
     members = {field.name: getattr(result, field.name) for field in dataclasses.fields(Points)}
-    return Placement(**members, stress=np.array([0.5, 0.25, 0, 1]))
+    return Placement(**members, stress=np.array([0.5, 0.25, 0, 1]), trend=result.trend)
 
 
 @pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
@@ -104,8 +107,11 @@ def test_any_number_survives(tmp_path, dtype, monkeypatch):
         {"features": [AGE], "n_components": 1},
         {"disparities": np.eye(15) / 3, "transformation": np.eye(2), "trilaterated": np.eye(15)},
         {"landmarks": np.array([7, 0, 3]), "trilaterated": np.eye(3)},
+        {"disparities": np.arange(40) / 7, "specificities": np.arange(15) / 7},
+        {"restart_difference": np.array([np.nan, 0, np.nan, 0.1]), "discounts": np.empty((0, 4))},
+        {"held_out": np.array([[1, 2], [np.nan, np.nan]]), "imputer": IMPUTER},
     ],
-    ids=["plain", "numbers", "ordinal", "landmarks"],
+    ids=["plain", "numbers", "ordinal", "landmarks", "list", "restarts", "imputer"],
 )
 def test_every_member_survives(tmp_path, members):
     round_trip(example(**members), tmp_path / "new" / "folder")
@@ -174,7 +180,20 @@ def test_a_new_save_replaces_its_own_files_and_no_others(tmp_path):
     assert (tmp_path / "landmarks.csv").read_text() == "mine"
 
 
-@pytest.mark.parametrize("name", ["embedding.csv", "map.png", "summary.json"])
+def test_a_folder_of_format_1_can_be_replaced(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "io" / "format_1", tmp_path, dirs_exist_ok=True)
+    round_trip(jcmds.load(tmp_path), tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
+
+
+def test_extras_are_the_save_s_own_files(tmp_path):
+    save(example(), tmp_path, dict.fromkeys(["map.png", "map.html"], lambda x: x.write_text("new")))
+    assert (tmp_path / "map.png").read_text() == (tmp_path / "map.html").read_text() == "new"
+    round_trip(example(5), tmp_path)
+    assert not (tmp_path / "map.html").exists()
+
+
+@pytest.mark.parametrize("name", ["embedding.csv", "ordination.txt", "map.png", "summary.json"])
 def test_a_file_of_the_user_is_never_overwritten(tmp_path, name):
     (tmp_path / name).write_text("{}")
     for attempt in (check_destination, example().save):
