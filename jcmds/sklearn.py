@@ -1,5 +1,6 @@
 """Conditional MDS as a scikit-learn transformer."""
 
+import warnings
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 import jcmds
+from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.entries import is_pairs, is_series_of_pairs
+from jcmds.inputs.metric import Metric, Vectors, read_vectors
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-    from sklearn.metrics import pairwise_distances
     from sklearn.utils import Tags, check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -25,13 +28,13 @@ __all__ = ["ConditionalMDS"]
 class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Map what the known features leave unexplained in the distances between samples.
 
-    The known features go to each method as `known=`. If both they and X are pandas objects, they
+    The known features go to each method as `known=`. If both they and X carry labels, they
     are joined by label, and otherwise by position. With metadata routing on, `known` is requested
     by default.
 
     Args:
-        metric: A metric of `sklearn.metrics.pairwise_distances`, or "precomputed". Then X is a
-            square matrix in `fit`, and has one column for each fitted sample in `transform`.
+        metric: A metric of SciPy or scikit-learn, or "precomputed". Then X is what `jcmds.fit`
+            takes in `fit`, and has one column for each fitted sample in `transform`.
         metric_params: Keyword arguments for the metric.
         random_state: The `seed` of `jcmds.fit`, or a `RandomState` or None to draw one from.
         n_components, weights, level, ties, effects, missing, categorical, specificities, loss,
@@ -104,12 +107,13 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
 
-        rows, known = _join(X, known)
-        samples = self._validate(X, ensure_min_samples=2, copy=not self._precomputed)
         if self._precomputed:
-            self._samples, matrix = None, samples if rows is None else X
+            self._samples, (matrix, known) = None, self._given(X, known, ensure_min_samples=2)
         else:
-            self._samples, matrix = samples, _frame(self._distances(samples), rows, rows)
+            rows, known = _join(X, known)
+            self._samples = self._validate(X, ensure_min_samples=2, copy=True)
+            metric = Metric(self._named(self._samples, rows), self.metric, self.metric_params)
+            matrix = _frame(metric.square(), rows, rows)
         self.result_ = result = jcmds.fit(matrix, known, seed=int(seed), **options)
         self.embedding_ = result.embedding
         self.effects_ = result.effects
@@ -126,18 +130,21 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     def transform(self, X: Any, known: Any = None) -> np.ndarray:
         """Place new samples by `jcmds.place`. Known features that are not given are imputed."""
         check_is_fitted(self)
-        rows, known = _join(X, known)
-        samples = self._validate(X, reset=False)
         if self._precomputed:
-            matrix = samples if rows is None else X
+            matrix, known = self._given(X, known, reset=False)
         else:
-            matrix = _frame(self._distances(samples, self._samples), rows, self.result_.labels)
+            rows, known = _join(X, known)
+            samples, labels = self._validate(X, reset=False), self.result_.labels
+            with warnings.catch_warnings(action="ignore", category=jcmds.InputWarning):  # as in fit
+                metric = Metric(self._named(self._samples, labels), self.metric, self.metric_params)
+            matrix = _frame(metric.from_new(self._named(samples, rows)), rows, labels)
         return jcmds.place(self.result_, matrix, known).embedding
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self._precomputed
-        tags.input_tags.sparse = not self._precomputed
+        tags.input_tags.pairwise = self._precomputed
+        tags.input_tags.positive_only = self._precomputed and self.level == "ratio"
+        tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self._precomputed or self.metric == "nan_euclidean"
         return tags
 
@@ -150,14 +157,29 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return validate_data(
             self,
             X,
-            dtype=[np.float64, np.bool_],  # metrics such as Jaccard's want booleans
-            accept_sparse="csr" if accepts.sparse else False,
+            dtype=np.float64,
+            accept_sparse="csr",
             ensure_all_finite="allow-nan" if accepts.allow_nan else True,
             **options,
         )
 
-    def _distances(self, samples: Any, others: Any = None) -> np.ndarray:
-        return pairwise_distances(samples, others, self.metric, **(self.metric_params or {}))
+    def _given(self, X: Any, known: Any, **options: Any) -> tuple[Any, Any]:
+        """Precomputed dissimilarities, and the known features to go with them."""
+        X = as_matrix(X)
+        if is_pairs(X) or is_series_of_pairs(X):  # scikit-learn has no checks for these
+            return X, known
+        rows, known = _join(X, known)
+        # Columns with labels may stand in any order, as they may in `jcmds.place`.
+        if rows is not None and not options.get("reset", True):
+            return X, known
+        samples = self._validate(X, **options)
+        return samples if rows is None else X, known
+
+    def _named(self, samples: Any, labels: Any) -> Vectors:
+        """With their names, for messages."""
+        columns = list(getattr(self, "feature_names_in_", ()))
+        values = read_vectors(samples, least=1).values
+        return Vectors(values, None if labels is None else list(labels), columns or None)
 
 
 def _join(X: Any, known: Any) -> tuple[pd.Index | None, Any]:

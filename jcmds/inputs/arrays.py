@@ -13,6 +13,10 @@ from jcmds.errors import InputError, listing
 Labels = list[Hashable]
 
 
+class LooseLabels(list[Hashable]):
+    """Labels in an order that the user never chose, so that nothing should be matched by it."""
+
+
 def is_pandas(value: object) -> bool:
     """Whether it is a frame or a series. If pandas has not been loaded, it cannot be."""
     pandas = sys.modules.get("pandas")

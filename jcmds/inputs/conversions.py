@@ -11,7 +11,10 @@ import numpy as np
 
 from jcmds.errors import InputError, check_choice, listing, warn
 from jcmds.inputs.arrays import Labels
-from jcmds.inputs.dissimilarities import ROUNDING, as_square, read_square
+from jcmds.inputs.containers import as_matrix, is_sparse
+from jcmds.inputs.dissimilarities import as_square
+from jcmds.inputs.entries import is_series_of_pairs
+from jcmds.inputs.squares import ROUNDING, read_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
 
@@ -108,9 +111,15 @@ def check_positive(name: str, value: Any) -> None:
 
 def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels | None]:
     """A square copy, with NaN for whatever is not given."""
+    if is_sparse(values):
+        raise InputError(
+            f"The {what} are a sparse matrix, whose absent entries could mean zero or missing. "
+            "Pass a dense array, with NaN for what is missing."
+        )
+    values = as_matrix(values)
     matrix, labels = read_square(values, what)
     matrix = matrix.copy()
-    if np.ndim(values) == 1:
+    if not is_series_of_pairs(values) and np.ndim(values) == 1:
         np.fill_diagonal(matrix, np.nan)
     if np.isnan(matrix).all():
         raise InputError(f"The {what} hold no value.")

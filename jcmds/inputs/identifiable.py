@@ -37,7 +37,7 @@ def check_columns(features: Sequence[Feature], known: np.ndarray) -> None:
             raise InputError(
                 f"Known columns {listing(_owners(features, related))} are collinear: one is a "
                 "linear function of the others, so their effects cannot be told apart. "
-                "Leave one out."
+                + _remedy(features, known, related)
             )
 
 
@@ -57,6 +57,29 @@ def complete_objects_fault(
     return None
 
 
+def _remedy(features: Sequence[Feature], known: np.ndarray, related: np.ndarray) -> str:
+    """Which to keep, if one of the features is nested in a category."""
+    owner, parts = feature_of_column(features), spans(features)
+    for finer, coarser in itertools.permutations(sorted({owner[at] for at in related}), 2):
+        levels, values = known[:, parts[finer]], known[:, parts[coarser]]
+        both = ~np.isnan(levels[:, 0] + values[:, 0])
+        seen: dict[bytes, bytes] = {}
+        rows = zip(
+            map(np.ndarray.tobytes, levels[both]),
+            map(np.ndarray.tobytes, values[both]),
+            strict=True,
+        )
+        if features[finer].levels and all(seen.setdefault(key, row) == row for key, row in rows):
+            fine, coarse = (listing([features[at].name]) for at in (finer, coarser))
+            if len(set(seen.values())) == len(seen) and features[coarser].levels:
+                return f"{fine} and {coarse} group the objects alike, so keep either one."
+            return (
+                f"{coarse} never varies within a level of {fine}, so keep {fine}, which takes "
+                f"out both, and leave out {coarse}."
+            )
+    return "Leave one out."
+
+
 def _owners(features: Sequence[Feature], columns: Sequence[int] | np.ndarray) -> list[object]:
     owner = feature_of_column(features)
     return list(dict.fromkeys(features[owner[column]].name for column in columns))
@@ -71,8 +94,12 @@ def _dependent(known: np.ndarray) -> list[int]:
     rows = rows / np.maximum(np.abs(rows).max(0), np.finfo(float).tiny)
     rows -= rows.mean(0)
     gram = rows.T @ rows
+    # Cholesky's factor, a column at a time: a pivot is what the earlier ones leave unexplained.
+    factor = np.zeros_like(gram)
     for last in range(len(gram)):
-        slopes = np.linalg.solve(gram[:last, :last], gram[:last, last])
-        if gram[last, last] - slopes @ gram[:last, last] <= COLLINEAR * gram[last, last]:
+        left = gram[last:, last] - factor[last:, :last] @ factor[last, :last]
+        if left[0] <= COLLINEAR * gram[last, last]:
+            slopes = np.linalg.solve(factor[:last, :last].T, factor[last, :last])
             return [*np.flatnonzero(np.abs(slopes) > 1e-6).tolist(), last]
+        factor[last:, last] = left / np.sqrt(left[0])
     return []

@@ -1,12 +1,19 @@
 """The dissimilarities of a fit, checked: a square matrix, or a list of the observed pairs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jcmds.inputs.arrays import Labels
-from jcmds.inputs.dissimilarities import as_weighted_square
+from jcmds.inputs.arrays import Labels, is_pandas
+from jcmds.inputs.capacity import check_square
+from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.entries import read_entries
+from jcmds.inputs.graph import components, members
+from jcmds.inputs.lists import read_list
+from jcmds.inputs.squares import NEEDS_SQUARE, as_weighted_square
 
 
 @dataclass(frozen=True)
@@ -15,7 +22,7 @@ class Observed:
 
     A square is symmetric with a zero diagonal, and has NaN in both arrays for a pair that is
     missing or without weight. A list holds each observed pair once, with first < second, and
-    neither NaN nor a zero weight.
+    neither NaN nor a zero weight. Only at the interval and ordinal levels may a value be negative.
 
     Attributes:
         values: δ, (N, N) or (M,).
@@ -42,11 +49,76 @@ class Observed:
             block[row_of[here[inside]], column_of[there[inside]]] = self.values[inside]
         return block
 
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two objects of each observed pair, with first < second. A square's are found anew."""
+        if self.ends is not None:
+            return self.ends
+        parts = []
+        for start, strip in self._strips():
+            rows, columns = np.nonzero(np.triu(~np.isnan(strip[:, start:]), 1))
+            parts.append((start + np.array([rows, columns])).astype(np.int32))
+        first, second = np.concatenate(parts, axis=1)
+        return first, second
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """In how many observed pairs each object is."""
+        n = self.n_objects
+        if self.ends is not None:
+            return np.bincount(self.ends[0], minlength=n) + np.bincount(self.ends[1], minlength=n)
+        degrees = np.full(n, n - 1)
+        for start, strip in self._strips():
+            if np.isnan(strip.max()):
+                degrees[start : start + len(strip)] -= np.count_nonzero(np.isnan(strip), axis=1)
+        return degrees
+
+    @property
+    def n_pairs(self) -> int:
+        """How many pairs are observed."""
+        return int(self.degrees.sum()) // 2
+
+    def groups(self) -> list[np.ndarray]:
+        """The positions in each group that no pair links to another, largest group first."""
+        if 2 * self.degrees.min() >= self.n_objects - 1:  # any two objects then share a neighbour
+            return [np.arange(self.n_objects)]
+        return members(components(*self.pairs(), self.n_objects))
+
+    def as_square(self) -> "Observed":
+        """The same as a square, for work whose cost is that of all pairs anyway."""
+        if self.ends is None:
+            return self
+        check_square(self.n_objects, NEEDS_SQUARE)
+        (first, second), squares = self.ends, []
+        for values in [self.values] if self.weights is None else [self.values, self.weights]:
+            square = np.full((self.n_objects, self.n_objects), np.nan)
+            square[first, second] = square[second, first] = values
+            np.fill_diagonal(square, 0)
+            squares.append(square)
+        weights = None if self.weights is None else squares[1]
+        return Observed(squares[0], weights, self.labels, self.n_objects)
+
+    def _strips(self) -> Iterator[tuple[int, np.ndarray]]:
+        step = max(1, 2**17 // self.n_objects)
+        return ((row, self.values[row : row + step]) for row in range(0, self.n_objects, step))
+
 
 def read_observed(dissimilarities: Any, weights: Any = None, level: str = "ratio") -> Observed:
     """From any form that `fit` takes. A weighting's name is left for the fit to apply."""
     if isinstance(dissimilarities, Observed):
         return dissimilarities
-    weights = None if isinstance(weights, str) else weights
-    square, weights, labels = as_weighted_square(dissimilarities, weights)
-    return Observed(square, weights, labels, len(square))
+    weights, signed = None if isinstance(weights, str) else weights, level != "ratio"
+    dissimilarities = as_matrix(dissimilarities)
+    entries = read_entries(dissimilarities, "dissimilarities")
+    if entries is None:
+        square, weights, labels = as_weighted_square(dissimilarities, weights, signed=signed)
+        return Observed(square, weights, labels, len(square))
+    pairs, weights = read_list(entries, weights, signed)
+    observed = Observed(pairs.values, weights, pairs.labels, pairs.n_objects, pairs[:2])
+    # A Series is as often a matrix that has been stacked as a list.
+    stacked = is_pandas(dissimilarities) and is_dense(len(pairs.values), pairs.n_objects)
+    return observed.as_square() if stacked else observed
+
+
+def is_dense(n_pairs: int, n_objects: int) -> bool:
+    """Whether at least half of the pairs are there, so that a square is the smaller form."""
+    return 4 * n_pairs >= n_objects * (n_objects - 1)

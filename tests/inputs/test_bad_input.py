@@ -38,7 +38,7 @@ FAULTS = [
     ({"dissimilarities": np.ones(7)}, "vector of 7 values"),
     ({"dissimilarities": [[0, 1], [1]]}, "differ in length"),
     ({"dissimilarities": "d.csv"}, "not a path"),
-    ({"dissimilarities": scipy.sparse.csr_array(SQUARE)}, "sparse"),
+    ({"dissimilarities": scipy.sparse.csr_array(SQUARE[:3])}, "sparse"),
     ({"dissimilarities": matrix(np.inf)}, r"inf for \('o1', 'o2'\)"),
     ({"dissimilarities": matrix(-1)}, r"-1 for \('o1', 'o2'\)"),
     ({"dissimilarities": matrix("far")}, r"'far' at \('o1', 'o2'\)"),

@@ -1,0 +1,149 @@
+"""From entries as they were listed to each observed pair once, in time linear in their number."""
+
+from typing import Any
+
+import numpy as np
+
+from jcmds.errors import InputError, listing, warn
+from jcmds.inputs.arrays import as_floats, is_numbering, positions
+from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.entries import Entries, read_entries
+from jcmds.inputs.squares import ROUNDING, check_extremes, diagonal_fault, read_weights
+
+
+def read_list(entries: Entries, weights: Any, signed: bool) -> tuple[Entries, np.ndarray | None]:
+    """The pairs with first < second, in the order of their first entries, and their weights."""
+    weights = None if weights is None else as_matrix(weights)
+    listed = read_entries(weights, "weights")
+    if weights is None:
+        return _distinct(entries, "dissimilarities", signed), None
+    if listed is None and np.shape(weights) == entries.values.shape:
+        listed = entries._replace(values=as_floats(weights, "weights"))
+        entries = entries.take(listed.values > 0)
+        pairs = _distinct(entries, "dissimilarities", signed)
+        found = _look_up(pairs, listed)
+    elif listed is None:
+        if np.ndim(weights) == 1 and 2 * len(weights) != entries.n_objects * (
+            entries.n_objects - 1
+        ):
+            raise InputError(
+                f"There are {len(weights):,} weights for {len(entries.values):,} listed pairs."
+            )
+        pairs = _distinct(entries, "dissimilarities", signed)
+        found = read_weights(weights, pairs.labels, pairs.n_objects)[pairs.first, pairs.second]
+    else:
+        pairs = _distinct(entries, "dissimilarities", signed)
+        found = _look_up(pairs, _renumbered(listed, pairs))
+        if (absent := np.flatnonzero(np.isnan(found))).size:
+            warn(
+                f"The weights have no entry for {len(absent):,} of the pairs, such as "
+                f"{pairs.name(absent[0])}, so those count as missing."
+            )
+    kept = found > 0
+    return (pairs, found) if kept.all() else (pairs.take(kept), found[kept])
+
+
+def _distinct(entries: Entries, name: str, signed: bool = False) -> Entries:
+    """Drop NaN and an object's pair with itself, and average a pair that is given again."""
+    values, own = entries.values, entries.first == entries.second
+    if name == "dissimilarities" and own.any():
+        worst = np.flatnonzero(own)[np.nan_to_num(np.abs(values[own])).argmax()]
+        if abs(values[worst]) > ROUNDING * np.fmax.reduce(values, initial=0):
+            raise diagonal_fault(values[worst], entries.names[entries.first[worst]])
+    if (unused := own | np.isnan(values)).any():
+        entries = entries.take(~unused)
+    first, second, values = entries[:3]
+    smallest, rounding = check_extremes(values, entries.name, name, signed=signed)
+    if -rounding <= smallest < 0:
+        values = values.clip(min=0)
+    first, second = np.minimum(first, second), np.maximum(first, second)
+    entries = entries._replace(first=first, second=second, values=values)
+
+    keys = _keys(entries)
+    if (keys[1:] > keys[:-1]).all():
+        return entries
+    keys, order = _sorted(keys)
+    again = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    del keys
+    return _averaged(entries, order, again, rounding, name) if again.size else entries
+
+
+def _averaged(
+    entries: Entries, order: np.ndarray, again: np.ndarray, rounding: float, name: str
+) -> Entries:
+    """`again` holds the places in `order` whose pair is the one before."""
+    starts_run = np.diff(again, prepend=-1) > 1
+    earliest = order[np.maximum.accumulate(np.where(starts_run, again - 1, 0))]
+    later, values = order[again], entries.values
+    gaps = values[later] - values[earliest]
+    if abs(gaps[worst := np.abs(gaps).argmax()]) > rounding:
+        warn(
+            f"The {name} give some pairs more than once, with different values, so those were "
+            f"averaged. The worst pair is {entries.name(later[worst])}: "
+            f"{values[earliest[worst]]:g} and {values[later[worst]]:g}."
+        )
+    if gaps.any():
+        runs, values = np.flatnonzero(starts_run), values.copy()
+        counts = np.diff(runs, append=len(again)) + 1
+        values[earliest[runs]] += np.add.reduceat(gaps, runs) / counts
+    kept = np.ones(len(values), dtype=bool)
+    kept[later] = False
+    return entries._replace(values=values).take(kept)
+
+
+def _keys(pairs: Entries) -> np.ndarray:
+    keys = pairs.first.astype(np.int64)
+    keys *= pairs.n_objects
+    keys += pairs.second
+    return keys
+
+
+def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The keys, whose memory is reused, and their stable order."""
+    shift = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + shift > 64:
+        order = keys.argsort(kind="stable")
+        return keys[order], order
+    # Sorting numbers is many times as fast as finding their order, so each carries its position.
+    packed = keys.view(np.uint64)
+    packed <<= shift
+    packed |= np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    order = (packed & ((1 << shift) - 1)).view(np.int64)
+    packed >>= shift
+    return keys, order
+
+
+def _renumbered(weights: Entries, pairs: Entries) -> Entries:
+    """The weights of these objects, by their positions."""
+    if weights.labels is None or pairs.labels is None:
+        if weights.n_objects != pairs.n_objects:
+            raise InputError(
+                f"The weights are for {weights.n_objects} objects, but there are {pairs.n_objects}."
+            )
+        if weights.labels is None or is_numbering(weights.labels):
+            return weights
+    rows = positions(list(map(str, weights.names)), list(map(str, pairs.names)))
+    if rows.max() < 0:
+        raise InputError(f"The weights have no row for {listing(pairs.names)}.")
+    first, second = rows[weights.first], rows[weights.second]
+    renumbered = pairs._replace(first=first, second=second, values=weights.values)
+    return renumbered.take((first >= 0) & (second >= 0))
+
+
+def _look_up(pairs: Entries, weights: Entries) -> np.ndarray:
+    """The weight of each pair: 0 if it has only zeros, and NaN if it has none."""
+    found = np.full(len(pairs.values), np.nan)
+    unweighted = weights.values == 0
+    zeros, weights = (
+        _distinct(weights.take(kept), "weights") for kept in (unweighted, ~unweighted)
+    )
+    if np.array_equal(weights.first, pairs.first) and np.array_equal(weights.second, pairs.second):
+        return weights.values
+    keys, order = _sorted(_keys(pairs))
+    for part in (zeros, weights) if len(keys) else ():
+        wanted, places = _sorted(_keys(part))
+        at = keys.searchsorted(wanted).clip(max=len(keys) - 1)
+        there = keys[at] == wanted
+        found[order[at[there]]] = part.values[places[there]]
+    return found

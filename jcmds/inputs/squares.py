@@ -1,0 +1,223 @@
+"""Square matrices of dissimilarities and weights, checked and made symmetric."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jcmds.errors import InputError, listing, warn
+from jcmds.inputs.arrays import (
+    Labels,
+    LooseLabels,
+    as_floats,
+    is_numbering,
+    is_pandas,
+    positions,
+    unique_labels,
+)
+from jcmds.inputs.capacity import check_square
+from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.entries import read_entries
+
+ROUNDING = 1e-6  # of the largest value: a smaller asymmetry, diagonal or negative is no fault
+SIDE = 128  # of a tile, which stays in the cache together with its mirror image
+NEEDS_SQUARE = "This step cannot take a list of pairs as it is, though a fit can."
+_INFINITY = np.float64(np.inf).view(np.uint64)
+
+
+def as_weighted_square(
+    dissimilarities: Any, weights: Any, *, signed: bool = False
+) -> tuple[np.ndarray, np.ndarray | None, Labels | None]:
+    """The matrix, its weights and its labels. A pair without weight is NaN in both."""
+    square, labels = read_square(dissimilarities, "dissimilarities")
+    names = labels or range(len(square))
+    if weights is not None:
+        given = _weights_by_side(weights, labels, len(square))
+        weights = _symmetric(given, names, "weights")
+        if np.isnan(given.max()):
+            # A side without weight is missing, unless it holds the only value of a weighted pair.
+            unused = np.isnan(weights) | (np.isnan(given) & ~np.isnan(square.T))
+            square = np.where(unused, np.nan, square)
+    return _symmetric(square, names, "dissimilarities", signed), weights, labels
+
+
+def read_weights(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
+    """A symmetric matrix in the objects' order, with NaN for a zero weight."""
+    given = _weights_by_side(weights, labels, n_objects)
+    return _symmetric(given, labels or range(n_objects), "weights")
+
+
+def check_values(
+    values: np.ndarray,
+    rows: Sequence[Hashable],
+    columns: Sequence[Hashable],
+    name: str,
+    *,
+    signed: bool = False,
+) -> tuple[float, float]:
+    """`check_extremes`, for a matrix with these labels."""
+
+    def place(at: int) -> str:
+        return f"({listing([rows[at // len(columns)], columns[at % len(columns)]])})"
+
+    return check_extremes(values, place, name, signed=signed)
+
+
+def check_extremes(
+    values: np.ndarray, place: Callable[[int], str], name: str, *, signed: bool = False
+) -> tuple[float, float]:
+    """Refuse infinite and negative values. Return the lowest, and the size of a rounding error."""
+    largest, smallest = (f.reduce(values, axis=None, initial=0) for f in (np.fmax, np.fmin))
+    rounding = ROUNDING * max(largest, -smallest)
+    infinite = np.isinf(rounding)
+    # Weights span many orders, so no negative one passes for rounding.
+    floor = 0 if name == "weights" else -np.inf if signed else -rounding
+    if infinite or smallest < floor:
+        faults = np.flatnonzero(np.isinf(values) if infinite else values < floor)
+        advice = "Use NaN for a missing pair." if infinite else "None may be below zero."
+        if not infinite and name == "dissimilarities":
+            advice += (
+                " If they are estimates that can be, such as Fst, fit them with level='interval' "
+                "or level='ordinal'."
+            )
+        raise InputError(
+            f"The {name} hold {values.flat[faults[0]]:g} for {place(int(faults[0]))}, one of "
+            f"{len(faults)} {'infinite' if infinite else 'negative'} entries. {advice}"
+        )
+    return float(smallest), float(rounding)
+
+
+def diagonal_fault(value: float, label: Hashable) -> InputError:
+    return InputError(
+        f"The diagonal must be zero, but it is {value:g} for {label!r}. "
+        "If these are similarities or correlations, convert them with "
+        "jcmds.from_similarities or jcmds.from_correlations."
+    )
+
+
+def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
+    """A square from any form that `fit` takes, with columns in the rows' order."""
+    values = as_matrix(values)
+    if (entries := read_entries(values, name)) is not None:
+        check_square(entries.n_objects, NEEDS_SQUARE)
+        everyone = np.arange(entries.n_objects)
+        return entries.spread(everyone, everyone, name), entries.labels
+    shape = getattr(values, "shape", ())
+    if len(shape) == 1 or (len(shape) == 2 and shape[0] == shape[1]):
+        check_square(shape[0] if len(shape) == 2 else math.isqrt(2 * shape[0]) + 1)
+    matrix = as_floats(values, name)
+    if matrix.ndim == 1:
+        n = math.isqrt(2 * len(matrix)) + 1
+        if n * (n - 1) // 2 != len(matrix):
+            raise InputError(
+                f"The {name} are a vector of {len(matrix)} values, but a condensed matrix has "
+                "N(N - 1)/2 for some N."
+            )
+        matrix = expand(matrix, n)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
+        raise InputError(
+            f"The {name} must be a square matrix of two or more objects, or a condensed one, but "
+            f"their shape is {matrix.shape}. For a table of features, take distances first, as "
+            "with scipy.spatial.distance.pdist."
+        )
+    if not is_pandas(values) or values.ndim == 1:
+        return matrix, None
+
+    rows = unique_labels(values.index, f"the rows of the {name}")
+    columns = unique_labels(values.columns, f"the columns of the {name}")
+    # Compared as text, since pandas reads the same labels as numbers in rows and text in columns.
+    order = positions([str(row) for row in rows], [str(column) for column in columns])
+    if order.min() >= 0:
+        return (matrix if is_numbering(order.tolist()) else matrix[:, order]), rows
+    if is_numbering(rows) or is_numbering(columns):
+        return matrix, columns if is_numbering(rows) else rows
+    strays = [row for row, column in zip(rows, order, strict=True) if column < 0]
+    raise InputError(f"The {name} have rows without a column of that label: {listing(strays)}.")
+
+
+def expand(condensed: np.ndarray, n_objects: int) -> np.ndarray:
+    """The square matrix for the condensed vector of SciPy and R."""
+    matrix, start = np.zeros((n_objects, n_objects)), 0
+    for row in range(n_objects):
+        end = start + n_objects - row - 1
+        matrix[row, row + 1 :], start = condensed[start:end], end
+    for rows, columns in _tiles(n_objects):
+        matrix[columns, rows] += matrix[rows, columns].T
+    return matrix
+
+
+def _weights_by_side(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
+    """In the objects' order, with NaN for a zero weight. Their diagonal means nothing."""
+    matrix, own_labels = read_square(weights, "weights")
+    if labels is not None and own_labels is not None and not is_numbering(own_labels):
+        order = positions(list(map(str, labels)), list(map(str, own_labels)))
+        if order.min() < 0:
+            absent = [label for label, row in zip(labels, order, strict=True) if row < 0]
+            raise InputError(f"The weights have no row for {listing(absent)}.")
+        matrix = matrix[np.ix_(order, order)]
+    elif isinstance(own_labels, LooseLabels):
+        raise InputError("The weights are listed by label, but the dissimilarities have no labels.")
+    if len(matrix) != n_objects:
+        raise InputError(f"The weights are for {len(matrix)} objects, but there are {n_objects}.")
+    matrix = np.where(matrix == 0, np.nan, matrix)
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def _symmetric(
+    matrix: np.ndarray, labels: Sequence[Hashable], name: str, signed: bool = False
+) -> np.ndarray:
+    """Check the values, mirror the pairs given once, and average those given twice."""
+    # Most matrices need nothing, and are not copied. A frame's is stored by column.
+    by_row = matrix.T if matrix.flags.f_contiguous else matrix
+    if not matrix.diagonal().any() and _is_clean(by_row):
+        return by_row
+    diagonal = np.nan_to_num(np.abs(matrix.diagonal()))
+    if diagonal.max() > ROUNDING * np.fmax.reduce(matrix, axis=None, initial=0):
+        worst = int(diagonal.argmax())
+        raise diagonal_fault(matrix[worst, worst], labels[worst])
+    smallest, rounding = check_values(matrix, labels, labels, name, signed=signed)
+
+    mended, widest, row, column = np.empty(matrix.shape), rounding, -1, -1
+    for rows, columns in _tiles(len(matrix)):
+        upper, lower = matrix[rows, columns], matrix[columns, rows].T.copy()
+        low, high = np.fmin(upper, lower), np.fmax(upper, lower)
+        if np.fmax.reduce(gap := high - low, axis=None) > widest:
+            down, across = np.unravel_index(np.nanargmax(gap), gap.shape)
+            widest, row, column = gap[down, across], rows.start + down, columns.start + across
+        tile = high - gap / 2
+        mended[rows, columns] = tile = tile.clip(min=0) if -rounding <= smallest < 0 else tile
+        mended[columns, rows] = tile.T
+    np.fill_diagonal(mended, 0)
+    if row >= 0:
+        row, column = (row, column) if matrix[row, column] > matrix[column, row] else (column, row)
+        one_sided = not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any())
+        warn(
+            f"The {name} are not symmetric, so the two sides were averaged. The worst pair is "
+            f"({listing([labels[row], labels[column]])}): {matrix[row, column]:g} and "
+            f"{matrix[column, row]:g}."
+            + " One triangle is all zeros: if it holds no data, make it NaN."
+            * one_sided
+        )
+    return mended
+
+
+def _is_clean(matrix: np.ndarray) -> bool:
+    """Whether it is symmetric, and holds nothing infinite or negative. It may hold NaN."""
+    bits = matrix.view(np.uint64)  # NaN then equals itself, and every fault lies above all numbers
+    for rows, columns in _tiles(len(matrix)):
+        if not (bits[rows, columns] == bits[columns, rows].T).all():
+            return False
+        if bits[rows, columns].max() >= _INFINITY:
+            tile = matrix[rows, columns]
+            if ((tile < 0) | (tile == np.inf)).any():
+                return False
+    return True
+
+
+def _tiles(n_objects: int) -> Iterator[tuple[slice, slice]]:
+    """The tiles that cover the upper triangle."""
+    for row in range(0, n_objects, SIDE):
+        for column in range(row, n_objects, SIDE):
+            yield slice(row, row + SIDE), slice(column, column + SIDE)
