@@ -117,14 +117,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             name, usage=f"%(prog)s {usage}", help=about, description=description, epilog=examples
         )
 
-    _fit(
-        command(
-            "fit",
-            "FILE [--known FILE] [options]",
-            "fit a map, and save it with its picture",
-            _FIT_EXAMPLES,
-        )
-    )
+    study = "FILE [--known FILE] [options]"
+    fit = command("fit", study, "fit a map, and save it with its picture", _FIT_EXAMPLES)
+    _study(fit, "dimensions of the map (default: 2)", "jcmds-map")
+    _pictures(fit)
+    check = command("check", study, "choose --dims, and see how far to trust the fit")
+    _study(check, "the most dimensions to try (default: 6)", "jcmds-check")
     _place(
         command("place", "FOLDER FILE [options]", "put new objects on a saved map", _PLACE_EXAMPLES)
     )
@@ -143,7 +141,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return args
 
 
-def _fit(parser: argparse.ArgumentParser) -> None:
+def _study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
     add = parser.add_argument
     add(
         "file",
@@ -154,8 +152,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--known", metavar="FILE", help="known features, one row for each object; gaps are allowed")
     add("--columns", **_names("the known features to use (default: all)"))
     add("--categorical", **_names("those whose numbers are codes, such as a batch"))
-    add("--dims", dest="n_components", **_count("dimensions of the map (default: 2)"))
-    _output(parser, "jcmds-map")
+    add("--dims", dest="n_components", **_count(dims))
+    _output(parser, folder)
 
     add = parser.add_argument_group("if FILE holds something else").add_argument
     add(
@@ -241,6 +239,27 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", metavar="N", type=int, help="the most steps from one start (default: 10000)")
     add("--dtype", choices=["float64", "float32"], help="default: float64 where the device has it")
     _hints(parser)
+
+
+def _pictures(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the figure").add_argument
+    add("--color", metavar="COLUMN", help="any column of the sheet (default: the first taken out)")
+    add("--shape", metavar="COLUMN", help="a column of groups, to tell apart by their markers")
+    add("--ellipses", action="store_true", help="around 95%% of each group of --color or --shape")
+    add("--arrows", **_names("numeric columns to draw as arrows, with their R²"))
+    add(
+        "--map",
+        choices=["embedding", "adjusted", "both"],
+        help="default: the embedding, or both if much of a known feature is left in it",
+    )
+    add("--axes", **_names("the dimensions to draw (default: 1,2)", "I,J"))
+    add(
+        "--labels",
+        action=argparse.BooleanOptionalAction,
+        help="name every point (default: on a small map)",
+    )
+    add("--pdf", action="store_true", help="also write map.pdf, with editable text")
+    add("--svg", action="store_true", help="also write map.svg, with editable text")
 
 
 def _place(parser: argparse.ArgumentParser) -> None:

@@ -15,12 +15,14 @@ import jcmds
 from jcmds import io
 from jcmds.cli import terminal
 from jcmds.cli.arguments import FIT_KEYWORDS, HINTS, STARTS, WEIGHTINGS
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError
+from jcmds.inputs.metric import Metric
 from jcmds.io.dissimilarities import has_labels
 from jcmds.io.limits import check_objects
 from jcmds.io.tables import read_every_column
 
 _PER_FILE = (*HINTS, "id_column", "pair_columns")
+_ALREADY_SAID = "The features are square"  # by the reader, with the name of the file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -151,37 +153,13 @@ def distances(
     rows: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """From each row of the table to each of its own, or to these rows of the reference."""
-    from scipy.spatial import distance
-
-    others = table if reference is None else reference if rows is None else reference.iloc[rows]
-    for frame in (table, others):
-        if (gaps := np.argwhere(~np.isfinite(frame.to_numpy()))).size:
-            row, column = gaps[0]
-            name = repr(frame.index[row]) if has_labels(frame.index) else f"object {row + 1}"
-            raise InputError(
-                f"The metric needs every value, but {name} has {frame.iat[row, column]} for "
-                f"{frame.columns[column]!r} ({len(gaps):,} such in all). Fill them in, remove the "
-                "object, or leave the column out with exclude=."
-            )
-    try:
-        with np.errstate(all="ignore"):
-            if reference is None:
-                matrix = distance.squareform(distance.pdist(table, metric))
-            else:
-                from jcmds.fitting.landmarks import metric_scales
-
-                scales = metric_scales(metric, reference.to_numpy())
-                matrix = distance.cdist(table, others, metric, **scales)
-    except ValueError as error:  # numpy's LinAlgError is one too
-        raise InputError(f"metric={metric} cannot be computed: {error}.") from None
-    if (undefined := np.argwhere(~np.isfinite(matrix))).size:
-        row, column = undefined[0]
-        pair = listing([table.index[row], others.index[column]])
-        raise InputError(
-            f"metric={metric} has no value for the pair {pair}. "
-            "A row of zeros or a constant column is the usual cause."
-        )
-    return pd.DataFrame(matrix, table.index, others.index, copy=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _ALREADY_SAID)
+        measure = Metric(table if reference is None else reference, metric)
+    if reference is None:
+        return pd.DataFrame(measure.square(), table.index, table.index, copy=False)
+    columns = reference.index if rows is None else reference.index[rows]
+    return pd.DataFrame(measure.from_new(table, rows), table.index, columns, copy=False)
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _KEYWORD = re.compile(
     r"""
     (?<!\w)'[^']*'                  # quoted text is the user's own
     | (?<![^\s(]) `? (?P<name>(?:jcmds\.)?\w+) (?:=(?P<value>'[^']*'|"[^"]*"|[\w.,+-]*\w|))? `?
-      (?=[.,;)]*(?:\s|$)|(?<='):)   # and so is a path, which goes on or ends in a colon
+      (?=[.,;)?]*(?:\s|$)|(?<='):)   # and so is a path, which goes on or ends in a colon
     """,
     re.VERBOSE,
 )

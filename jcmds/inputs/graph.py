@@ -63,10 +63,16 @@ class Graph:
 
         A set grows by taking in each object that it holds firmly, by more pairs than axes. It
         stalls at a weak tie. What is reported has been counted, so it is never a false alarm, but
-        a set that starts beside a tie may leak across: so a second one starts where it ended.
+        a set that starts beside a tie may leak across: so a second one starts where it ended,
+        and a small graph gets several such tries.
         """
-        found, last = self._search(int(self.degrees.argmax()), n_axes)
-        return found or self._search(last, n_axes)[0]
+        n_tries = min(max(1, BATCH // len(self.neighbours)), 4)
+        typical = np.linspace(0.4, 0.7, n_tries) * len(self.degrees)  # a tie adds to a degree
+        for seed in self.degrees.argsort(kind="stable")[typical.astype(int)].tolist():
+            found, last = self._search(seed, n_axes)
+            if found := found or self._search(last, n_axes)[0]:
+                return found
+        return []
 
     def _search(self, seed: int, n_axes: int) -> tuple[list[Hinge], int]:
         n = len(self.degrees)

@@ -200,7 +200,7 @@ class Metric:
             names = self.vectors.columns or range(m)
             raise InputError(
                 f"{self._title} divides each feature by its spread, but these are constant: "
-                f"{listing(names[at] for at in np.flatnonzero(constant))}. Leave them out."
+                f"{listing(names[at] for at in np.flatnonzero(constant).tolist())}. Leave them out."
             )
         else:
             self.params["V"] = spread

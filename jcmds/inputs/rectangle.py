@@ -99,7 +99,7 @@ def _from_pairs(series: Any, on_map: set[str], name: str) -> Any:
         )
     columns = np.unique(entries.second)
     matrix = entries.spread(new, columns, name)
-    rows, names = ([entries.names[at] for at in axis] for axis in (new, columns))
+    rows, names = ([entries.names[at] for at in axis.tolist()] for axis in (new, columns))
     return pd.DataFrame(matrix, rows, names, copy=False)
 
 

@@ -103,7 +103,7 @@ def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
         check_square(entries.n_objects, NEEDS_SQUARE)
         everyone = np.arange(entries.n_objects)
         return entries.spread(everyone, everyone, name), entries.labels
-    shape = getattr(values, "shape", ())
+    shape: Sequence[int] = getattr(values, "shape", ())
     if len(shape) == 1 or (len(shape) == 2 and shape[0] == shape[1]):
         check_square(shape[0] if len(shape) == 2 else math.isqrt(2 * shape[0]) + 1)
     matrix = as_floats(values, name)

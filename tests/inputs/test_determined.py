@@ -74,7 +74,7 @@ def test_a_hinge_is_found_in_a_sparse_list_and_none_is_invented(kind, seed):
         second = KDTree(points).query(points, 12)[1].ravel()
     check(listed(first, second, n))
     one, other = random.choice(n, (2, 2), replace=False)
-    with pytest.warns(FitWarning, match="and 595 more.* by only 2 pairs"):
+    with pytest.warns(FitWarning, match=r"and 59\d more\] are tied"):
         check(listed(np.r_[first, first + n, one], np.r_[second, second + n, other + n], 2 * n))
 
 

@@ -17,7 +17,9 @@ EVERYONE = np.arange(30)
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.coo_array])
 @pytest.mark.parametrize("name", metric.METRICS)
-def test_it_agrees_with_scipy_and_learns_its_scales_from_the_fitted_objects(name, form, monkeypatch):
+def test_it_agrees_with_scipy_and_learns_its_scales_from_the_fitted_objects(
+    name, form, monkeypatch
+):
     monkeypatch.setattr(metric, "BLOCK", 100)
     table = COUNTS > 0 if name in metric.BINARY else COUNTS
     old, new = table[:30], table[30:]
