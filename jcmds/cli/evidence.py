@@ -18,7 +18,7 @@ MOST_MEASURED = 2500  # objects, for the shares
 MOST_WORK = 2e9  # multiplications, for the permutations
 FEWEST_PERMUTED = 100  # objects
 MOST_COMPARED = 300  # objects, for the marks of a disc
-DISC = 0.4  # of the mean squared dissimilarity, in a part that every pair has alike
+DISC = 0.5  # of the mean squared dissimilarity, in a part that every pair has alike
 
 Sample = Callable[[np.ndarray], Observed]  # the pairs among some objects
 

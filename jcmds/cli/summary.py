@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.cli import evidence, terminal
+from jcmds.cli import evidence, pictures, terminal
 from jcmds.cli.evidence import Evidence
 from jcmds.cli.inputs import Study
 from jcmds.fitting.result import Result
@@ -33,6 +33,7 @@ def finish(
     extras: dict[str, Callable[[Path], object]] = {}
     if isinstance(points, Result):
         found = evidence.of_study(points, study) if study else found or Evidence()
+        extras |= pictures.extras(points, args, study)
         if found.tests:
             extras["permanova.csv"] = partial(_write_tests, found)
         entries, save = _fit(points, found), partial(folder.save, points, args.out, extras)
