@@ -7,18 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError, listing
 from jcmds.plot import explorer, maps, panel
 from jcmds.plot.columns import Sheet
-from jcmds.plot.common import write
+from jcmds.plot.common import DPI, write
 from jcmds.plot.page import write_page
 from jcmds.results.points import Points
 from jcmds.results.record import Record
 
 _MAPS = {None: None, "embedding": [False], "adjusted": [True], "both": [False, True]}
-_GLANCE, _PRINT = 150, 300  # dots per inch
+_PRINT_DPI = 300
 
 
 def check(args: argparse.Namespace, study: Study) -> None:
@@ -36,7 +37,7 @@ def check(args: argparse.Namespace, study: Study) -> None:
     if not options.keys() & {"color", "shape", "ellipses", "arrows"}:
         return
 
-    table = study.sheet()
+    table = _table(args, study)
     for flag, names in {
         "color": [args.color],
         "shape": [args.shape],
@@ -65,18 +66,27 @@ def extras(
 ) -> dict[str, Callable[[Path], None]]:
     """For each file's name, the function that writes it."""
     options, adjusted = _options(args), _MAPS[getattr(args, "map", None)]
-    table = None if study is None else study.sheet().set_axis(result.labels)
+    table = None if study is None else _table(args, study).set_axis(result.labels)
     formats = [name for name in ("pdf", "svg") if getattr(args, name, False)]
     figure = functools.cache(lambda: maps.compose(result, adjusted, table=table, **options))
 
     def picture(path: Path) -> None:
         # Whoever styles the figure means to print it. Others would only wait for its pixels.
-        write(figure(), path, _PRINT if options or adjusted or formats else _GLANCE)
+        write(figure(), path, _PRINT_DPI if options or adjusted or formats else DPI)
 
     def page(path: Path) -> None:
         write_page(explorer.describe(result, table, options.get("color"), adjusted == [True]), path)
 
     return {"map.png": picture, "map.html": page} | {f"map.{name}": picture for name in formats}
+
+
+def _table(args: argparse.Namespace, study: Study) -> pd.DataFrame:
+    """The sample sheet, with any of the compared features that a flag names."""
+    table, options = study.sheet(), _options(args)
+    for name in [options.get("color"), options.get("shape"), *options.get("arrows", ())]:
+        if study.features is not None and name in study.features and name not in table:
+            table[name] = study.features[name].to_numpy()
+    return table
 
 
 def _options(args: argparse.Namespace) -> dict[str, Any]:

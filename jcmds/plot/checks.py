@@ -1,40 +1,46 @@
 """Pictures that show how far to trust a fit."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jcmds.errors import InputError, listing
-from jcmds.inputs.arrays import Labels, is_numbering, positions
-from jcmds.inputs.dissimilarities import as_square
-from jcmds.plot.common import axes, dot_style, footnote, literal, shuffled
+from jcmds.errors import InputError
+from jcmds.plot import views
+from jcmds.plot.common import MAX_DOTS, axes, dot_style, footnote, literal, shorten
+from jcmds.plot.misfit import Misfit
 from jcmds.results.record import Record
 
+_WORST = 10  # objects in the overview
 
-def shepard(result: Record, dissimilarities: Any, *, ax: Axes | None = None) -> Axes:
+
+def shepard(
+    result: Record, dissimilarities: Any, *, weights: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw each pair's fitted distance against its dissimilarity, and the line of a perfect fit.
 
-    Distances are those of the whole configuration, known features included. `dissimilarities`
-    takes any form that `fit` takes.
+    Distances are those of the whole model, with its known features and any specificities.
+    `dissimilarities` and `weights` take any form that `fit` takes. A pair without weight is left
+    out.
     """
-    matrix, labels = as_square(dissimilarities)
-    configuration = result.configuration[_rows(result, len(matrix), labels)]
-    present = np.flatnonzero(np.triu(~np.isnan(matrix), 1))
-    first, second = np.divmod(present[shuffled(len(present))], len(matrix))
-    given = matrix[first, second]
-    fitted = np.linalg.norm(configuration[first] - configuration[second], axis=1)
+    return _shepard(Misfit.of(result, dissimilarities, weights), ax)
 
+
+def _shepard(misfit: Misfit, ax: Axes | None) -> Axes:
+    given, fitted = misfit.sample(MAX_DOTS)
+    curve, n_pairs = misfit.result.transformation, misfit.observed.n_pairs
     ax = axes(ax)
     ax.scatter(given, fitted, **dot_style(len(given)))
-    if result.transformation is None:
+    if curve is None:
         ax.plot([0, given.max()], [0, given.max()], color="C1", label="perfect fit")
     else:
-        ax.plot(*result.transformation.T, color="C1", label="disparity")
-    if len(given) < len(present):
-        footnote(ax, f"a random {len(given):,} of {len(present):,} pairs")
+        ax.plot(*curve.T, color="C1", label="disparity")
+    if len(given) < n_pairs:
+        footnote(ax, f"a random {len(given):,} of {n_pairs:,} pairs")
     ax.set(xlabel="dissimilarity", ylabel="fitted distance")
     ax.legend(loc="upper left", frameon=False)
     return ax
@@ -55,7 +61,8 @@ def convergence(results: Mapping[Any, Record] | Record, *, ax: Axes | None = Non
         excess = result.history - lowest
         lines += ax.plot(np.where(excess > 0, excess, np.nan))
         names.append(f"{name} ({result.n_passes:,} passes)")
-    ax.set(xlabel="step", ylabel=f"stress above the lowest, {lowest:.5g}", yscale="log")
+    minimized = " or ".join(dict.fromkeys(_minimized(result) for result in named.values()))
+    ax.set(xlabel="step", ylabel=f"{minimized} above the lowest, {lowest:.5g}", yscale="log")
     steps = [result.n_iter for result in named.values()]
     if max(steps) > 10 * max(min(steps), 10):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -79,9 +86,15 @@ def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
         )
     else:  # or the axis would magnify rounding into a trend
         ax.set_ylim(0, 2 * stress[-1] or 1)
+    notes = []
     if failed := len(result.restart_stress) - len(stress):
-        footnote(ax, f"{failed} failed, and not shown")
-    ax.set(xlabel="start, by rank", ylabel="final stress")
+        notes.append(f"{failed} failed, and not shown")
+    if agreeing == 1 < len(stress) and result.restart_difference is not None:
+        difference = result.restart_difference[np.argsort(result.restart_stress)[1]]
+        notes += [f"the next best map differs by {difference:.1%}"] * bool(difference >= 0)
+    if notes:
+        footnote(ax, "; ".join(notes))
+    ax.set(xlabel="start, by rank", ylabel=f"final {_minimized(result)}")
     _count_along(ax)
     ax.legend(loc="upper left", frameon=False)
     return ax
@@ -104,25 +117,50 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def overview(fits: Sequence[Record], misfit: Misfit, shares: pd.Series) -> Figure:
+    """The figure of `jcmds check`: all the fits' stress, and the rest for the one of `misfit`.
+
+    `shares` holds each object's share of its stress, by label and largest first.
+    """
+    result, count = misfit.result, misfit.result.embedding.shape[1]
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    (by_dimension, pairs), (objects, starts) = figure.subplots(2, 2)
+    title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}"
+    literal([figure.suptitle(title, size="medium", weight="bold")])
+
+    by_dimension.plot(range(1, len(fits) + 1), [fit.stress1 for fit in fits], "o-")
+    by_dimension.plot(count, result.stress1, "o", ms=13, mfc="none", mew=1.5, label="suggested")
+    by_dimension.set(xlabel="dimensions", ylabel="Stress-1", ylim=(0, None))
+    by_dimension.legend(frameon=False)
+    _count_along(by_dimension)
+
+    worst = shares.iloc[:_WORST]
+    objects.barh(range(len(worst)), worst.to_numpy())
+    objects.axvline(1 / len(shares), color="C1", label="an even share")
+    objects.set_yticks(range(len(worst)), [shorten(str(label), 24) for label in worst.index])
+    objects.set(xlabel="share of the stress", ylim=(len(worst) + 0.7, -0.7))
+    objects.xaxis.set_major_formatter(PercentFormatter(1))
+    objects.legend(loc="lower right", frameon=False, borderaxespad=0)
+    literal(objects.get_yticklabels())
+
+    _shepard(misfit, pairs)
+    restarts(result, ax=starts)
+    titles = "Stress by dimension", "Shepard diagram", "Worst-fitted objects", "Starts"
+    for ax, title in zip(figure.axes, titles, strict=True):
+        ax.set_title(title, size="medium")
+    return figure
+
+
+def _minimized(result: Record) -> str:
+    """What `history` and `restart_stress` are of."""
+    if result.loss is None:
+        return "stress"
+    return "Huber loss" if result.settings.get("loss") == "huber" else "loss"
+
+
 def _count_along(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
 
 
 def _all_results(items: Collection[Any]) -> bool:
     return len(items) > 0 and all(isinstance(item, Record) for item in items)
-
-
-def _rows(result: Record, n_objects: int, labels: Labels | None) -> np.ndarray:
-    """The result's row for each object: by label if both sides have labels, else by position."""
-    if labels is not None:
-        rows = positions(labels, result.labels)
-        if rows.min() >= 0:
-            return rows
-        if not (is_numbering(labels) or is_numbering(result.labels)):
-            absent = listing(labels[index] for index in np.flatnonzero(rows < 0))
-            raise InputError(f"The dissimilarities hold {absent}, and the fit does not.")
-    if n_objects != len(result.labels):
-        raise InputError(
-            f"The dissimilarities have {n_objects} objects, and the fit has {len(result.labels)}."
-        )
-    return np.arange(n_objects)

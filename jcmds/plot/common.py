@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 MAX_DOTS = 100_000  # more add time, and nothing that the eye can see
+DPI = 150  # enough for a screen
 _MAX_TEXT = 40  # characters of a name that are shown
 
 
@@ -54,7 +55,7 @@ def key_width(ax: Axes) -> float:
     return (max(edges, default=ax.bbox.x1) - ax.bbox.x1) / ax.figure.dpi
 
 
-def write(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> None:
+def write(figure: Figure, path: str | os.PathLike[str], dpi: int = DPI) -> None:
     """As PNG, PDF or SVG, by the suffix. Text stays text, and the file holds no date."""
     options: dict[str, Any] = {
         ".pdf": {"metadata": {"CreationDate": None}},

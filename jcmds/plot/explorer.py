@@ -4,6 +4,7 @@ All objects are one trace. One menu sets its colours and another its coordinates
 are independent and need no script, in a notebook or on a page.
 """
 
+import html
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 Data = dict[str, Any]
+Choice = tuple[str, Data, Data]  # in a menu: its name, and its changes to the trace and the layout
 _MOST_WITHOUT_WEBGL = 3_000  # points; a browser draws more too slowly as SVG
 _AXIS = {"showgrid": False, "zeroline": False, "showline": True, "mirror": True, "ticks": "outside"}
 _MENU = {"xanchor": "left", "y": 1, "yanchor": "bottom", "pad": {"b": 8}, "bgcolor": "white"}
@@ -71,25 +73,33 @@ def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Dat
         },
     }
     layout: Data = {
-        "title": {"text": escape(views.headline(result)), "x": 0.5, "y": 0.97, "yanchor": "top"},
+        "title": {
+            "text": escape(views.headline(result).replace("\n", " ")),
+            "x": 0.5,
+            "y": 0.97,
+            "yanchor": "top",
+        },
         "xaxis": dict(_AXIS),
         "yaxis": dict(_AXIS),
         "scene": {"aspectmode": "data"},
-        "margin": {"t": 115, "r": 30},
+        # To find its own margins, Plotly would draw all the points several times.
+        "margin": {"t": 115, "r": 30, "b": 55, "autoexpand": False},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "font": {"color": "#222"}, "align": "left"},
         "updatemenus": [],
     }
-    colorings = {}
+    colorings: list[Choice] = []
     for index, name in enumerate(shorten_apart([column.name for column in columns])):
         text = hover.template(columns, len(result.features), index)
         changes = _coloring(columns[index], rows) | {"hovertemplate": text}
-        colorings[index] = (f"Colour: {escape(name)}", changes, {})
+        bar = changes["marker.colorbar"]
+        longest = max(len(html.unescape(word)) for word in (bar["title"]["text"], *bar["ticktext"]))
+        colorings.append((f"Colour: {escape(name)}", changes, {"margin.r": 60 + 8 * longest}))
     looks, first_adjusted = _views(result, rows, notes, adjusted)
     first_color = 0 if color is None else sheet.names.index(color)
     for choices, first, place in (
         (looks, first_adjusted, {"x": 0}),
-        (list(colorings.values()), first_color, {"x": 1, "xanchor": "right"}),
+        (colorings, first_color, {"x": 1, "xanchor": "right"}),
     ):
         if choices:
             _apply(choices[first][1], trace)
@@ -102,8 +112,8 @@ def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Dat
 
 def _views(
     result: Points, rows: np.ndarray, notes: list[str], adjusted: bool
-) -> tuple[list[tuple[str, Data, Data]], int]:
-    """Each view's name and its changes to the trace and the layout, and which comes first."""
+) -> tuple[list[Choice], int]:
+    """The views, and which of them comes first."""
     p = result.embedding.shape[1]
     choices = [
         [0, 1][:p],
@@ -125,7 +135,7 @@ def _views(
             is_solid = len(axes) == 3
             trace: Data = dict(zip("xyz", np.ascontiguousarray(points[rows].T, "f4"), strict=False))
             trace["type"] = "scatter3d" if is_solid else flat
-            trace["marker.size"] = size * 0.55 if is_solid else size
+            trace["marker.size"] = size * 0.45 if is_solid else size
             layout: Data = {"title.subtitle.text": subtitle}
             for letter, title in zip("xyz", titles, strict=False):
                 if is_solid:

@@ -4,15 +4,16 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from jcmds.plot import panel, views
-from jcmds.plot.common import key_width, literal, unknown_glyphs_as_boxes, write
+from jcmds.plot.common import DPI, key_width, literal, unknown_glyphs_as_boxes, write
 from jcmds.results.record import Record
 
 # In inches. Placing the panels by hand takes half the time of a layout engine.
 _ALONE, _PAIRED = 4.2, 3.4
-_LEFT, _BOTTOM, _TOP = 0.8, 0.55, 0.6
+_LEFT, _BOTTOM, _TOP = 0.8, 0.55, 0.62
 
 
 def save_map(result: Record, path: str | os.PathLike[str]) -> None:
@@ -32,7 +33,8 @@ def compose(result: Record, adjusted: Sequence[bool] | None = None, **options: A
         options["labels"] = False
     side = _PAIRED if is_pair else _ALONE
     width, height = len(adjusted) * (_LEFT + side), _BOTTOM + side + _TOP
-    figure = Figure(figsize=(width, height))
+    figure = Figure(figsize=(width, height), dpi=DPI)
+    FigureCanvasAgg(figure)  # so that text is measured once, for the legend's room and the file
 
     def place(index: int, width: float) -> tuple[float, float, float, float]:
         left = _LEFT + index * (_LEFT + side)
@@ -41,13 +43,12 @@ def compose(result: Record, adjusted: Sequence[bool] | None = None, **options: A
     with unknown_glyphs_as_boxes():
         for index, which in enumerate(adjusted):
             ax = figure.add_axes(place(index, width))
+            options["title"] = views.subtitle(result, which) if is_pair else None
             panel.map(result, adjusted=which, legend=index == len(adjusted) - 1, ax=ax, **options)
-            title = views.subtitle(result, which) if is_pair else ax.get_title()
-            literal([ax.set_title(title, size="medium", y=1)])
         if is_pair:
             middle = (1 + _LEFT / width) / 2
             style: dict[str, Any] = {"ha": "center", "size": "medium", "weight": "bold"}
-            title = views.headline(result)
+            title = views.headline(result).replace("\n", " ")
             literal([figure.text(middle, 1 - 0.24 / height, title, **style)])
         wider = width + key_width(ax) + 0.15
 

@@ -33,6 +33,7 @@ def map(
     adjusted: bool = False,
     labels: bool | Iterable[Hashable] | None = None,
     dims: int | Sequence[int] | None = None,
+    title: str | None = None,
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -52,6 +53,7 @@ def map(
         adjusted: Whether to draw `result.adjusted` in place of the embedding.
         labels: True, False, or the labels to show. By default, all of them on a small map.
         dims: One or two components, counted from 1 as in `dim1`. By default, the first two.
+        title: By default, Stress-1 and what was taken out.
         legend: False leaves out the legend and the colour bar, as for a panel that shares them.
         ax: Where to draw. By default, a new figure.
     """
@@ -70,10 +72,11 @@ def map(
 
     is_new, ax = ax is None, axes(ax)
     _lay_out(ax, names, len(columns))
-    title = views.headline(result)
-    if adjusted or views.shows_both(result):
-        title += "\n" + views.subtitle(result, adjusted)
-    literal([ax.set_title(title, size="medium")])
+    if title is None:
+        title = views.headline(result)
+        if adjusted or views.shows_both(result):
+            title += "\n" + views.subtitle(result, adjusted)
+    literal([ax.set_title(title, size="medium", y=1)])
     drawn = shuffled(len(points))
     marks.draw(ax, points, drawn)
     if named or numbers:

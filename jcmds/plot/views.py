@@ -11,7 +11,7 @@ from jcmds.results.points import Points
 from jcmds.results.record import Record
 
 FEW = 40  # objects: a map has room for all of their labels
-_NAMED = 3  # features in a title
+_ROOM = 44  # characters, for the features in a title
 
 
 def coordinates(points: Points, adjusted: bool) -> np.ndarray:
@@ -50,13 +50,14 @@ def project(whole: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, list
 def headline(points: Points) -> str:
     """Stress-1, and what was taken out."""
     names = [shorten(str(name), 24) for name in points.feature_names]
-    if len(names) > _NAMED + 1:
-        names[_NAMED:] = [f"{len(names) - _NAMED} more"]
+    count = max(1, int(np.sum(np.cumsum([len(name) + 2 for name in names]) <= _ROOM)))
+    names[count:] = [f"{len(names) - count} more"] * (len(names) > count)
     taken = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "nothing"
     if not isinstance(points, Record):
         return f"Placed objects, with {taken} taken out"
     about = "≈" if points.stress_is_estimate else "="
-    return f"Stress-1 {about} {points.stress1:.3f}, with {taken} taken out"
+    gap = "\n" if len(taken) > 24 else " "
+    return f"Stress-1 {about} {points.stress1:.3f},{gap}with {taken} taken out"
 
 
 def subtitle(points: Points, adjusted: bool) -> str:
@@ -66,4 +67,4 @@ def subtitle(points: Points, adjusted: bool) -> str:
     if not isinstance(points, Record) or not points.features:
         return "Embedding"
     name, share = max(points.left_in_map.items(), key=lambda item: item[1])
-    return f"Embedding: {shorten(str(name), 24)} is still {share:.0%} of it"
+    return f"Embedding: {shorten(str(name), 24)} explains {share:.0%} of it"

@@ -6,6 +6,8 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 from jcmds import InputError, plot
+from jcmds.inputs.observed import Observed
+from jcmds.plot import misfit
 from tests.plot.examples import example
 
 
@@ -67,3 +69,33 @@ def test_stress_by_dimension_takes_fits_or_a_cross_validation(ax):
 def test_anything_but_results_is_refused(ax, draw, results):
     with pytest.raises(InputError, match="needs a"):
         draw(results, ax=ax)
+
+
+def test_the_loss_is_named(ax):
+    result = example(loss=0.05, settings={"level": "ratio", "loss": "huber"})
+    assert plot.restarts(result, ax=ax).get_ylabel() == "final Huber loss"
+    assert plot.convergence(result, ax=ax).get_ylabel().startswith("Huber loss above")
+
+
+@pytest.mark.parametrize("as_list", [False, True])
+def test_misfit_counts_specificities_weights_and_disparities(as_list, monkeypatch):
+    monkeypatch.setattr(misfit, "_AT_ONCE", 40)
+    random, (first, second) = np.random.default_rng(1), np.triu_indices(15, 1)
+    given, weights, disparities = random.normal(size=105), random.random(105), random.random(105)
+    private = random.random(15)
+    result = example(
+        specificities=private, disparities=disparities if as_list else squareform(disparities)
+    )
+    if as_list:
+        observed = Observed(given, weights, None, 15, (first, second))
+    else:
+        observed = Observed(squareform(given), squareform(weights), None, 15)
+    fitted = np.sqrt(pdist(result.configuration) ** 2 + private[first] + private[second])
+    squares = squareform(weights * (disparities - fitted) ** 2)
+
+    found = misfit.Misfit.of(result, observed)
+    np.testing.assert_allclose(found.sample(200), [given, fitted])
+    some, theirs = found.sample(20)
+    np.testing.assert_allclose(theirs, fitted[np.isin(given, some)])
+    expected = squares.sum(1) / 2 / np.sum(weights * disparities**2)
+    np.testing.assert_allclose(found.stress_by_object(), expected)

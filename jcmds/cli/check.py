@@ -1,0 +1,148 @@
+"""`jcmds check`: fit each number of dimensions, suggest one, and show how far to trust that fit."""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jcmds.cli import dimensions, inputs, summary, terminal
+from jcmds.cli.inputs import Study
+from jcmds.errors import InputError
+from jcmds.fitting.result import Result
+from jcmds.plot import checks
+from jcmds.plot.common import shorten, write
+from jcmds.plot.misfit import Misfit
+
+_MOST, _LEAST = 6, 3  # dimensions that are tried unasked
+_WORST = 3  # objects that are named
+_SAMPLE = 2000  # objects whose pairs are looked at, after a landmark fit
+
+
+def run(args: argparse.Namespace) -> None:
+    folder = Path(args.out).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    study = inputs.read_study(args)
+    if not isinstance(study.options.get("init", ""), str):
+        raise InputError("check tries several dimensions, so --init cannot be an earlier fit.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+    fits, caveats, misfit, n_pairs = _fit_each(study, args.n_components)
+    count, reason = dimensions.suggest(fits, n_pairs)
+    chosen = fits[count - 1]
+    for caveat in caveats[count - 1]:  # the other fits are not for use
+        warnings.warn(caveat.message, stacklevel=1)
+    misfit = Misfit(chosen, misfit.observed, misfit.rows)
+    parts = misfit.stress_by_object()[misfit.rows]
+    labels = pd.Index([chosen.labels[row] for row in misfit.rows], name="label")
+    shares = pd.Series(parts / (parts.sum() or 1), labels, name="share_of_stress")
+    shares = shares.sort_values(ascending=False, kind="stable")
+    table, held_out = _tables(fits, n_pairs)
+
+    table.join(held_out).to_csv(folder / "check.csv")
+    shares.to_csv(folder / "check_objects.csv")
+    write(checks.overview(fits, misfit, shares), folder / "check.png")
+    among = f", among a random {len(shares):,}" * (len(shares) < len(chosen.labels))
+    worst = ", ".join(f"{label} {share:.1%}" for label, share in shares.iloc[:_WORST].items())
+    is_deep = count > _LEAST and not dimensions.supported(fits, n_pairs)
+    advice = "\nFor a picture in two or three, --specificities holds apart what they cannot."
+    advice *= is_deep and chosen.specificities is None
+    entries = {
+        "Fits": _printed(table, held_out),
+        "Held out": _baselines(chosen),
+        "Starts": summary.agreement(chosen),
+        "Worst": f"{worst} of the stress{among} (an even share is {1 / len(shares):.2%})",
+        "Suggested": f"--dims {count}: {reason}{advice}",
+        "Saved": f"check.png, check.csv and check_objects.csv in {os.path.join(args.out, '')}",
+    }
+    for heading, text in entries.items():
+        if text and not args.quiet:
+            terminal.say(heading, text)
+
+
+def _fit_each(
+    study: Study, most: int | None
+) -> tuple[list[Result], list[list[warnings.WarningMessage]], Misfit, int]:
+    """The fits and the warnings of each, the first one's misfit, and how many pairs they saw."""
+    fits, caveats = [], []
+
+    def fit(count: int) -> Result:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fits.append(study.fit(n_components=count))
+        caveats.append(caught or [])
+        return fits[-1]
+
+    first = fit(1)
+    with warnings.catch_warnings(action="ignore"):  # the fit has read them too
+        misfit = _misfit(first, study)
+    n_objects = len(first.labels if first.landmarks is None else first.landmarks)
+    n_pairs = (
+        misfit.observed.n_pairs if first.landmarks is None else n_objects * (n_objects - 1) // 2
+    )
+    for count in range(2, min(most or _MOST, n_objects - 1 - len(first.effects)) + 1):
+        if most is None and count > _LEAST and dimensions.supported(fits, n_pairs):
+            break  # each further fit would compile anew
+        fit(count)
+    return fits, caveats, misfit, n_pairs
+
+
+def _misfit(result: Result, study: Study) -> Misfit:
+    if study.dissimilarities is not None:
+        return Misfit.of(result, study.dissimilarities, study.options.get("weights"))
+    assert study.features is not None
+    assert study.metric is not None
+    rows = np.sort(np.random.default_rng(0).permutation(len(result.labels))[:_SAMPLE])
+    square = inputs.distances(study.features.iloc[rows], study.metric, study.features, rows)
+    values = np.triu(square.to_numpy(), 1)
+    labels = pd.Index([result.labels[row] for row in rows])
+    return Misfit.of(result, pd.DataFrame(values + values.T, labels, labels))
+
+
+def _tables(fits: list[Result], n_pairs: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By dimensions: the measures of each fit, and each feature's held-out error."""
+    index = pd.RangeIndex(1, len(fits) + 1, name="dims")
+    measures = {
+        "stress1": [fit.stress1 for fit in fits],
+        "stress": [fit.stress for fit in fits],
+        **({} if fits[0].loss is None else {"loss": [fit.loss for fit in fits]}),
+        "f_ratio": dimensions.f_ratios(fits, n_pairs),
+    }
+    errors = [held_out_errors(fit) for fit in fits]
+    if any(error is None for error in errors):
+        return pd.DataFrame(measures, index), pd.DataFrame(index=index)
+    names = [f"error:{name}" for name in fits[0].feature_names]
+    return pd.DataFrame(measures, index), pd.DataFrame(np.array(errors)[:, :, 0], index, names)
+
+
+def _printed(table: pd.DataFrame, held_out: pd.DataFrame) -> str:
+    table = table.rename(columns={"stress1": "Stress-1", "f_ratio": "F"})
+    table = table.join(held_out).rename(columns=lambda name: shorten(name, 24)).reset_index()
+    text = table.to_string(index=False, na_rep="", float_format=_rounded, col_space=8)
+    return f"{text}\nA dimension that fits only noise has an F below {dimensions.NOISE:g}."
+
+
+def _baselines(result: Result) -> str:
+    errors = held_out_errors(result)
+    if errors is None:
+        return "errors are measured only with --missing auto" * bool(result.features)
+    lines = []
+    for feature, (error, baseline) in zip(result.features, errors, strict=True):
+        if np.isnan(error):
+            lines.append(f"{feature.name}: too few values to tell")
+        elif feature.levels is None:
+            errs = f"{_rounded(error)}{' days' * feature.is_time}"
+            lines.append(f"{feature.name}: off by {errs} (the mean: {_rounded(baseline)})")
+        else:
+            lines.append(f"{feature.name}: {error:.0%} wrong (the commonest level: {baseline:.0%})")
+    return "\n".join(lines)
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def held_out_errors(result: Result) -> np.ndarray | None:
+    return result.held_out
