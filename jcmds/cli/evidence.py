@@ -14,8 +14,8 @@ from jcmds.inputs.known import Table
 from jcmds.inputs.observed import Observed, read_observed
 from jcmds.results.record import Record
 
-MOST_MEASURED = 2500  # objects, for the shares
-MOST_WORK = 2e9  # multiplications, for the permutations
+MOST_MEASURED = 2000  # objects, for the shares
+MOST_WORK = 1e9  # multiplications, for the permutations
 FEWEST_PERMUTED = 100  # objects
 MOST_COMPARED = 300  # objects, for the marks of a disc
 DISC = 0.5  # of the mean squared dissimilarity, in a part that every pair has alike

@@ -112,10 +112,11 @@ def permanova(
 
 
 def complete_block(observed: Observed, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The `rows` less those that lack the most pairs until none does, and their square."""
+    """The sorted `rows` less those that lack the most pairs, until none does, and their square."""
     least = math.ceil(len(rows) / 2)
     if observed.values.size >= math.comb(least, 2):  # a sparse list must not become a square
-        square = observed.block(rows, rows)
+        whole = observed.ends is None and len(rows) == observed.n_objects
+        square = observed.values if whole else observed.block(rows, rows)
         missing = np.isnan(square)
         counts, keep = missing.sum(1), np.ones(len(rows), bool)
         while counts.max(initial=0) > 0:
@@ -149,6 +150,8 @@ def marginal_tests(
         )
     if not square.any():
         raise InputError("All the dissimilarities are zero, so there is nothing to explain.")
+    if square.min() < 0:
+        raise InputError("permanova squares the dissimilarities, so none may be negative.")
     squares = square / square.max()
     squares *= squares
     total = squares.sum() / (2 * n)

@@ -4,6 +4,7 @@ import numpy as np
 
 from jcmds.errors import FitWarning, listing, warn
 from jcmds.inputs.features import encode, spans
+from jcmds.results.degeneracy import warn_if_degenerate
 from jcmds.results.leftovers import much_left
 from jcmds.results.record import Record
 
@@ -27,13 +28,7 @@ def warn_about(result: Record) -> None:
         )
     if result.beliefs is None:  # otherwise held-out values have judged the imputations
         _warn_about_free_gaps(result)
-    if result.settings["level"] == "ordinal" and _is_degenerate(result):
-        warn(
-            "The ordinal solution is degenerate: stress is near zero because the objects have "
-            "collapsed into a few clusters. Use level='interval' or 'ratio', or fit each cluster "
-            "by itself.",
-            FitWarning,
-        )
+    warn_if_degenerate(result)
 
 
 def _warn_about_free_gaps(result: Record) -> None:
@@ -77,13 +72,3 @@ def _wildly_imputed(result: Record) -> list[object]:
             if np.sqrt(np.mean((imputed - observed.mean()) ** 2)) > WILD * observed.std():
                 wild.append(feature.name)
     return wild
-
-
-def _is_degenerate(result: Record) -> bool:
-    """Whether a near-perfect fit comes from a curve that is a few flat steps."""
-    assert result.transformation is not None
-    curve = result.transformation[:, 1]
-    counts = np.sort(np.histogram(curve, bins=50, range=(0, curve.max()))[0])
-    return bool(
-        result.stress1 < 0.01 and len(curve) >= 10 and counts[-4:].sum() >= 0.9 * len(curve)
-    )

@@ -5,12 +5,18 @@ import numpy as np
 MOST_KNOTS = 1000
 
 
-def knots(square: np.ndarray, disparities: np.ndarray) -> np.ndarray:
-    """Rows of (dissimilarity, disparity). Tied dissimilarities get their mean disparity."""
-    pairs = np.triu(~np.isnan(square), 1)
-    values, tie, counts = np.unique(square[pairs], return_inverse=True, return_counts=True)
-    curve = np.column_stack([values, np.bincount(tie, disparities[pairs]) / counts])
-    return curve[np.unique(np.linspace(0, len(curve) - 1, MOST_KNOTS).round().astype(int))]
+def knots(values: np.ndarray, disparities: np.ndarray) -> np.ndarray:
+    """Rows of (dissimilarity, disparity), from two squares or two vectors.
+
+    Tied dissimilarities get their mean disparity.
+    """
+    pairs = ~np.isnan(values) if values.ndim == 1 else np.triu(~np.isnan(values), 1)
+    # The curve never falls, so sorting each by itself keeps them paired, and beats an argsort.
+    values, disparities = np.sort(values[pairs]), np.sort(disparities[pairs])
+    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    chosen = np.unique(np.linspace(0, len(edges) - 2, MOST_KNOTS).round().astype(int))
+    ties = zip(edges[chosen], edges[chosen + 1], strict=True)
+    return np.array([(values[start], disparities[start:end].mean()) for start, end in ties], float)
 
 
 def transform(curve: np.ndarray | None, dissimilarities: np.ndarray) -> np.ndarray:
