@@ -21,6 +21,7 @@ from .inputs.conversions import from_similarities as from_similarities
 from .inputs.conversions import kernel_dissimilarities as kernel_dissimilarities
 from .inputs.dissimilarities import connected_groups as connected_groups
 from .inputs.geodesic import geodesic as geodesic
+from .model.assembly import make_problem as make_problem
 from .model.imputation import impute as impute
 from .model.imputation import impute_equation_7 as impute_equation_7
 from .model.isotonic import isotonic_regression as isotonic_regression
@@ -29,7 +30,6 @@ from .model.majorization import smacof_step as smacof_step
 from .model.objective import stress as stress
 from .model.problem import Params as Params
 from .model.problem import Problem as Problem
-from .model.problem import make_problem as make_problem
 from .results.alignment import align as align
 from .solvers.closed_form import closed_form as closed_form
 from .solvers.loop import Status as Status

@@ -14,13 +14,15 @@ from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from jcmds.engine.rebuild import rebuild
-from jcmds.model.majorization import smacof_step
-from jcmds.model.numerics import generic, precise, safe_divide, safe_sqrt
-from jcmds.model.objective import disparities, misfit_and_forces, stress
-from jcmds.model.pairs import distance_tiles, or_zero, unfold
+from jcmds.model import objective
+from jcmds.model.assembly import with_exact_laplacian
+from jcmds.model.majorization import check_bounded, smacof_step
+from jcmds.model.numerics import generic, is_pair, precise, safe_divide, safe_sqrt
+from jcmds.model.objective import misfit_and_forces, stress, transformed
 from jcmds.model.problem import Params, Problem
+from jcmds.model.sweep import sweep
 from jcmds.solvers.curvature import Curvature
-from jcmds.solvers.gradient import units
+from jcmds.solvers.units import units
 
 __all__ = [
     "gradient_norm",
@@ -55,10 +57,14 @@ def majorizer(problem: Problem, params: Params, support: Params) -> Array:
     With X and Z the two configurations, τ = η_δ² + tr XᵀHX - 2 tr XᵀC(Z)Z. It is computed as an
     expansion around Z, which is the same quadratic without the cancellation.
     """
-    centre = problem.configuration(support)
-    misfit, forces = misfit_and_forces(centre, disparities(problem, centre), problem.weights)
-    shift = problem.configuration(params) - centre
-    return (misfit + jnp.vdot(shift, problem.laplacian.times(shift) - 2 * forces)) / problem.total
+    check_bounded(problem)
+    centre = problem.points(support)
+    misfit, forces = misfit_and_forces(transformed(problem, centre), centre)
+    shift = problem.points(params) - centre
+    pushed = with_exact_laplacian(problem).laplacian.times(shift)
+    if params.private is not None:  # no other object moves along a private axis
+        pushed = pushed.at[:, -1:].set(problem.degrees * shift[:, -1:])
+    return (misfit + jnp.vdot(shift, pushed - 2 * forces)) / problem.total
 
 
 @jax.jit
@@ -143,19 +149,30 @@ def _lanczos(curvature: Curvature, n_steps: int) -> tuple[Array, Array]:
 @jax.jit
 @precise
 def residuals(problem: Problem, params: Params) -> Array:
-    """δ - d for each pair, (N, N), with NaN for a missing one. δ is transformed as in `stress`."""
-    return unfold(_residual_tiles(problem, params), problem.n_objects)
+    """δ - d for each pair, with NaN for a missing one: (N, N), or (M,) for `Pairs`.
+
+    δ is transformed as in `stress`.
+    """
+    unfold = problem.layout.unfold
+    found, paired = (
+        unfold(_residuals(problem, params)),
+        unfold(is_pair(problem.targets).astype(int)),
+    )
+    if found.ndim == 2:
+        paired += jnp.eye(len(found), dtype=int)
+    return jnp.where(paired > 0, found, jnp.nan)
 
 
 @jax.jit
 @precise
 def stress_by_object(problem: Problem, params: Params) -> Array:
     """Each object's share of stress, (N,): half of each of its pairs. The shares sum to stress."""
-    misfits = or_zero(_residual_tiles(problem, params)) ** 2
-    misfits *= 1 if problem.weights is None else problem.weights
-    return unfold(misfits, problem.n_objects).sum(1) / 2 / problem.total
+    misfits = problem.pair_weights * problem.loss.value(_residuals(problem, params))
+    ones = jnp.ones_like(problem.degrees)
+    sums = sweep(problem.layout, lambda _, __, misfit: (misfit, None), ones, misfits)[0]
+    return sums[:, 0] / 2 / problem.total
 
 
-def _residual_tiles(problem: Problem, params: Params) -> Array:
-    points = problem.configuration(params)
-    return disparities(problem, points) - distance_tiles(points, problem.targets)
+def _residuals(problem: Problem, params: Params) -> Array:
+    points = problem.points(params)
+    return objective.residuals(transformed(problem, points), points)

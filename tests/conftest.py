@@ -1,5 +1,8 @@
+import atexit
 import gc
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import jax
@@ -10,6 +13,12 @@ from jcmds import datasets
 # With this set, nothing is ever downloaded: absent files are an error.
 SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
 os.environ["JCMDS_DATA_DIR"] = os.environ.get("JCMDS_DATA_DIR") or str(SHARED_KINSHIP)
+
+# Never the user's own store. The workers of one run share a new one, and so each other's programs.
+if "JCMDS_TEST_STORE" not in os.environ:
+    os.environ["JCMDS_TEST_STORE"] = tempfile.mkdtemp(prefix="jcmds-tests-")
+    atexit.register(shutil.rmtree, os.environ["JCMDS_TEST_STORE"], ignore_errors=True)
+os.environ["JCMDS_CACHE_DIR"] = os.environ["JCMDS_TEST_STORE"]
 
 # The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
 jax.config.update("jax_disable_most_optimizations", True)

@@ -14,6 +14,8 @@ from jcmds.inputs.features import encode
 from jcmds.inputs.known import Table
 from jcmds.results.record import Record
 
+LEAST_SPECIFICITY = 1e-9  # of the map's variance; no step could raise one from 0
+
 
 def read_start(init: Any, table: Table, options: Options, units: Units) -> Given:
     """The start, checked and in working units."""
@@ -38,7 +40,13 @@ def read_start(init: Any, table: Table, options: Options, units: Units) -> Given
     if options.effects == "diagonal" and (effects != np.diag(effects.diagonal())).any():
         raise InputError("effects='diagonal' needs a start whose effects are diagonal.")
     embedding = (embedding - embedding.mean(0)) / units.length
-    return Given(embedding, effects / units.effect, units.standardize(imputed))
+    specificities = init.get("specificities") if options.specificities else None
+    if specificities is not None:
+        specificities = _part(specificities, "specificities", (n, 1))[:, 0] / units.length**2
+        if specificities.min() < 0:
+            raise InputError(f"init['specificities'] is negative in row {specificities.argmin()}.")
+        specificities = specificities.clip(min=LEAST_SPECIFICITY * embedding.var(0).sum())
+    return Given(embedding, effects / units.effect, units.standardize(imputed), specificities)
 
 
 def _part(values: Any, name: str, shape: tuple[int, int]) -> np.ndarray:
@@ -53,7 +61,7 @@ def _part(values: Any, name: str, shape: tuple[int, int]) -> np.ndarray:
     return part
 
 
-def _from_result(result: Record, table: Table) -> dict[str, np.ndarray]:
+def _from_result(result: Record, table: Table) -> dict[str, Any]:
     if result.features != table.features:
         names = [feature.name for feature in table.features]
         raise InputError(
@@ -66,9 +74,16 @@ def _from_result(result: Record, table: Table) -> dict[str, np.ndarray]:
     if rows.min() < 0:
         absent = [label for label, row in zip(table.labels, rows, strict=True) if row < 0]
         raise InputError(f"init is a result without the objects {listing(absent)}.")
+    start = as_mapping(result)
+    by_object = {name: part[rows] for name, part in start.items() if name != "effects"}
+    return start | by_object
+
+
+def as_mapping(result: Record) -> dict[str, Any]:
+    """The arguments of `given_start` that give the result's own point."""
     imputed = encode(result.features, result.imputed, np.zeros_like(result.gaps))
     # Under the row model, a row of Ṽ holds more than its imputed values tell.
     rest = result.known_coordinates - result.coordinates_of(imputed)
     imputed += rest @ np.linalg.pinv(result.effects)
-    parts = result.embedding[rows], result.effects, imputed[rows]
-    return dict(zip(Given._fields, parts, strict=True))
+    parts = result.embedding, result.effects, imputed, result.specificities
+    return {name: part for name, part in zip(Given._fields, parts, strict=True) if part is not None}

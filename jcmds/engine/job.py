@@ -1,4 +1,4 @@
-"""A fit from checked inputs: into working units, and through the solver."""
+"""One fit from checked inputs: into working units, through the solver, and back."""
 
 import copy
 from dataclasses import replace
@@ -7,51 +7,63 @@ from typing import Any
 import jax
 import numpy as np
 
-from jcmds.engine import curvilinear
+from jcmds.engine import curvilinear, robust
 from jcmds.engine.given_start import read_start
+from jcmds.engine.memory import fit_bytes
 from jcmds.engine.options import Options, choose_dtype, form_of
-from jcmds.engine.report import report
-from jcmds.engine.starts import Plan, count_starts, make_starts, plan_starts, read_seed
+from jcmds.engine.report import Report
+from jcmds.engine.runner import Runner, Solved
+from jcmds.engine.starts import Given, Plan, count_starts, plan_starts
+from jcmds.engine.storage import Storage
 from jcmds.engine.units import Units
-from jcmds.errors import InputError
+from jcmds.inputs.features import spans
 from jcmds.inputs.known import Table
 from jcmds.inputs.observed import Observed
-from jcmds.model.problem import Params, Problem, assemble
+from jcmds.model.assembly import assemble, with_exact_laplacian
+from jcmds.model.losses import Function, Huber, Loss, Squared
+from jcmds.model.majorization import check_bounded
+from jcmds.model.problem import Form, Problem
+from jcmds.model.sweep import MOST_UNROLLED
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.results.record import Record
 from jcmds.running.compiling import compiled
-from jcmds.running.lanes import Lanes
-from jcmds.running.restarts import Outcome, run_restarts
+from jcmds.running.devices import fetch, mesh_for_pairs
 from jcmds.solvers.classical import classical_scaling
-from jcmds.solvers.loop import Status
+from jcmds.solvers.methods import wants_exact_steps
+
+FEWEST_COARSE = 2e5  # pairs; with fewer, a pass in float32 would not repay its compiling
 
 
 class Job:
-    """Making a job compiles nothing."""
+    """Making a job lays the pairs out on the devices, once for all its runs."""
 
     def __init__(self, observed: Observed, table: Table, options: Options) -> None:
-        square, weights = observed.values, observed.weights
-        self.square, self.table, self.options = square, table, options
-        self.dtype, known, largest = choose_dtype(options.dtype), table.known, square.max()
-        self.weights = _working_weights(weights, np.isnan(largest), len(square))
-        largest = np.nanmax(square) if np.isnan(largest) else largest
-
-        self.units = Units.of(largest, known, table.features)
-        self.n_starts = count_starts(options.n_restarts, options.init, len(square))
-        self.settings = options.settings() | {"n_restarts": self.n_starts}
-        if weights is not None:
-            self.settings["weights"] = "given"
+        self.observed, self.table, self.options = observed, table, options
+        self.dtype = choose_dtype(options.dtype)
+        self.units = Units.of(observed.values, options.level, table.known, table.features)
+        self.n_starts = count_starts(options.n_restarts, options.init, observed.n_objects)
         if isinstance(options.init, str):
             self.plan = plan_starts(options.init, table, options.n_components)
         else:
-            self.plan = Plan((read_start(options.init, table, options, self.units),))
+            self.plan = Plan(read_start(options.init, table, options, self.units))
+
+        mesh = None
+        if options.level != "ordinal" and jax.device_count() > 1:  # its sort needs every pair
+            mesh = mesh_for_pairs(self.n_starts, fit_bytes(observed, table.known.shape[1], options))
+        with self._precision():
+            # A solver of the user's should see their objects, and no others.
+            self.storage = Storage(observed, self.dtype, mesh, pad=isinstance(options.solver, str))
+            self.targets = self.storage.spread(observed.values, self.units.length, self.units.shift)
+            self.weights = None
+            if observed.weights is not None and options.weighting is None:
+                self.weights = self.storage.spread_weights(observed.weights)
 
     def scaling(self, n_axes: int) -> np.ndarray:
         """Classical scaling (N, n_axes) of the dissimilarities alone, in their units."""
-        with jax.enable_x64(self.dtype == np.float64):
-            square, problem = self._prepare(self.table.known)
-            points = compiled(classical_scaling, 1, work=square.size)(problem, n_axes)
-            return np.asarray(points, dtype=float) * self.units.length
+        with self._precision():
+            problem = self._problem(self.table.known, self.weights, self.options.weighting)
+            points = compiled(classical_scaling, 1, work=4 * problem.targets.size)(problem, n_axes)
+            return fetch(points)[: self.observed.n_objects].astype(float) * self.units.length
 
     def run(
         self, known: np.ndarray | None = None, start: Record | None = None, **changes: Any
@@ -64,71 +76,93 @@ class Job:
             changes: Options to run with in place of the job's own, such as a looser `tol`.
         """
         job = copy.copy(self)
-        job.options, job.settings = replace(self.options, **changes), dict(self.settings)
+        job.options = replace(self.options, **changes)
         if start is not None:
-            job.plan, job.n_starts = (
-                Plan((read_start(start, self.table, job.options, self.units),)),
-                1,
-            )
-        with jax.enable_x64(self.dtype == np.float64):
-            return job._run(self.table.known if known is None else known)
+            job.plan = Plan(read_start(start, self.table, job.options, self.units))
+        with self._precision():
+            return job._run(self.table.known if known is None else known, start is None)
 
-    def _prepare(self, known: np.ndarray) -> tuple[np.ndarray, Problem]:
-        length, weights = self.units.length, self.weights
-        square = (self.square if length == 1 else self.square / length).astype(
-            self.dtype, copy=False
-        )
-        if self.options.weighting in WEIGHTINGS:
-            weights = compiled(WEIGHTINGS[self.options.weighting], work=square.size)(square)
-        return square, self._problem(square, known, weights)
+    def _run(self, known: np.ndarray, all_starts: bool) -> Record:
+        options, runner = self.options, Runner(self.options, self.n_starts)
+        problem = self._problem(known, self.weights, options.weighting)
+        if options.solver == "smacof":
+            check_bounded(problem)
+        n_starts = self.n_starts if all_starts else 1
+        report = Report(self.storage, self.table, self.units, self._settings(known, n_starts))
+        starts, n_warming = runner.starts(problem, self._padded(self.plan), n_starts)
+        report.prepare(problem, options.n_components)
+        if options.loss == "huber":
+            first = robust.solve_with_threshold(runner, problem, starts, n_starts)
+        else:
+            first = runner.solve(problem, starts, n_starts)
 
-    def _run(self, known: np.ndarray) -> Record:
-        options, table, length = self.options, self.table, self.units.length
-        square, problem = self._prepare(known)
-        restarts, params = self._solve(problem, self.plan, self.n_starts)
-
-        last = restarts
+        last = first
         if options.weighting == "cca":
             for radius in curvilinear.radii(float(problem.scale)):
-                weights = compiled(curvilinear.map_weights, work=square.size)(
-                    problem, params, radius
-                )
-                problem = self._problem(square, known, weights)
-                last, params = self._solve(problem, Plan((params,)), 1)
-            self.settings["radius"] = radius * length
-            curvilinear.warn_if_unsettled(square, problem, params, radius, last.winner.stress)
-        return report(
-            self.square, table, self.units, self.settings, problem, params, restarts, last
+                last = self._reweighted(last, known, self.dtype.type(radius), runner, starts)
+            report.settings["radius"] = radius * self.units.length
+            curvilinear.warn_if_unsettled(last.problem, last.params, self.dtype.type(radius))
+        warmed = last is first and first.outcome.winner.number == 0
+        return report.record(first.outcome, last, n_warming if warmed else 0)
+
+    def _reweighted(
+        self, solved: Solved, known: np.ndarray, radius: Any, runner: Runner, starts: Any
+    ) -> Solved:
+        weights = compiled(curvilinear.map_weights, work=self.targets.size)(*solved[:2], radius)
+        problem = replace(self._problem(known, weights, None), loss=solved.problem.loss)
+        return runner.solve(problem, starts._replace(fixed=solved.outcome.position[None]), 1)
+
+    def _problem(self, known: np.ndarray, weights: Any, weighting: str | None) -> Problem:
+        options, storage = self.options, self.storage
+        weighting = weighting if weighting in WEIGHTINGS else None
+        form = replace(
+            form_of(options.settings(), self.table.features),
+            equal=storage.complete and weights is None and weighting is None,
+            complete=known.shape[1] > MOST_UNROLLED and not np.isnan(known).any(),
+        )
+        loss: Loss = Huber(None) if options.loss == "huber" else Squared()
+        loss = Function(options.loss, self.units.length) if callable(options.loss) else loss
+        pairs = {"layout": storage.layout, "targets": self.targets, "weights": weights}
+        table = storage.pad(self.units.standardize(known)), np.int32(len(known))
+        inverted = wants_exact_steps(options.solver) and not form.equal
+        program = compiled(_assemble, 3, 4, 5, work=2 * self.targets.size)
+        problem = program(tuple(pairs.values()), table, loss, weighting, form, inverted)
+        problem = replace(problem, **pairs | ({"weights": problem.weights} if weighting else {}))
+        if form.level != "ratio":
+            return problem
+        may_be_coarse = self.dtype == np.float64 and storage.n_pairs >= FEWEST_COARSE
+        return replace(
+            problem,
+            smoothing=None if form.specificities else self.dtype.type(0),
+            coarse=np.False_ if may_be_coarse and options.solver == "accelerated" else None,
         )
 
-    def _problem(self, square: np.ndarray, known: np.ndarray, weights: Any) -> Problem:
-        form = form_of(self.settings, self.table.features)
-        known = self.units.standardize(known).astype(self.dtype)
-        weights = None if weights is None else weights.astype(self.dtype, copy=False)
-        return compiled(assemble, 3, work=2 * square.size)(square, known, weights, form)
+    def _padded(self, plan: Plan) -> Plan:
+        if not isinstance(given := plan.fixed, Given):
+            return plan
+        pad, own = self.storage.pad, given.specificities
+        parts = pad(given.embedding), given.effects.astype(self.dtype), pad(given.imputed)
+        return Plan(Given(*parts, None if own is None else pad(own[:, None])[:, 0]))
 
-    def _solve(self, problem: Problem, plan: Plan, n_starts: int) -> tuple[Outcome, Params]:
-        options, p = self.options, self.options.n_components
-        starts = make_starts(plan, problem, p, n_starts, read_seed(options.seed))
-        lanes = Lanes(problem, p, n_starts, options.solver, options.rule)
-        # The other solvers are there to be compared, so each of their runs goes to its end.
-        may_drop = options.solver == "accelerated" and options.tol != 0
-        outcome = run_restarts(lanes, starts, n_starts, may_drop=may_drop, show=options.progress)
-        if (outcome.status == Status.FAILED).all():
-            raise InputError(
-                f"Stress became infinite or NaN from all {n_starts} starts. With an optax solver, "
-                "lower its learning rate. With weights, narrow their range or use float64."
-            )
-        shapes = problem.shapes(p)
-        position = outcome.winner.position.astype(self.dtype)
-        parts = np.split(position, np.cumsum(np.prod(shapes, axis=1))[:-1])
-        leaves: list[Any] = [x.reshape(shape) for x, shape in zip(parts, shapes, strict=True)]
-        return outcome, Params(*leaves)
+    def _settings(self, known: np.ndarray, n_starts: int) -> dict[str, Any]:
+        settings = self.options.settings() | {"n_restarts": n_starts}
+        if self.observed.weights is not None:
+            settings["weights"] = "given"
+        firsts = [span.start for span in spans(self.table.features)]
+        held = self.table.gaps.any(0) & ~np.isnan(known[:, firsts]).any(0)
+        return settings | {"held": np.flatnonzero(held).tolist()}
+
+    def _precision(self) -> Any:
+        return jax.enable_x64(self.dtype == np.float64)
 
 
-def _working_weights(weights: np.ndarray | None, any_missing: bool, n: int) -> np.ndarray | None:
-    """Weights of at most 1, or None if Algorithm 2 applies."""
-    if weights is None:
-        return np.ones((n, n)) if any_missing else None
-    weights = weights / (np.nanmax(weights) or 1)
-    return weights if any_missing or np.count_nonzero(weights == 1) < n * (n - 1) else None
+def _assemble(
+    pairs: Any, table: Any, loss: Loss, weighting: str | None, form: Form, exact: bool
+) -> Problem:
+    """Without what the caller has already, which would come back as a copy."""
+    problem = assemble(*pairs, *table, loss, weighting, form)
+    problem = with_exact_laplacian(problem, many_steps=True) if exact else problem
+    given: dict[str, Any] = {"layout": None, "targets": None} | (
+        {} if weighting else {"weights": None}
+    )
+    return replace(problem, **given)

@@ -4,17 +4,18 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from jcmds.engine.starts import read_seed
 from jcmds.errors import InputError, check_choice
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.features import Feature, feature_of_column
+from jcmds.model.losses import check_loss
+from jcmds.model.numerics import default_device
 from jcmds.model.problem import Form
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.solvers.loop import Rule
-from jcmds.solvers.methods import check_solver
+from jcmds.solvers.methods import kind_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +49,9 @@ class Options:
             if value is not None and not (isinstance(value, numbers.Real) and float(value) >= 0):
                 raise InputError(f"{name} must be None or a number of at least 0, not {value!r}.")
         check_choice("missing", self.missing, ("auto", "cell", "row"))
-        Form(self.effects, "cell", self.level, self.ties)
-        check_solver(self.solver)
+        Form(self.effects, "cell", self.level, self.ties, self.specificities)
+        kind_of(self.solver)
+        check_loss(self.loss)
         read_seed(self.seed)
         choose_dtype(self.dtype)
 
@@ -70,7 +72,9 @@ class Options:
             "ties": self.ties,
             "effects": self.effects,
             "missing": self.missing,
-            "solver": self.solver if isinstance(self.solver, str) else "optax",
+            "specificities": bool(self.specificities),
+            "loss": self.loss if isinstance(self.loss, str) else "function",
+            "solver": kind_of(self.solver),
             "init": self.init if isinstance(self.init, str) else "given",
             "seed": high * 2**32 + low,
             "tol": np.asarray(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol).item(),
@@ -83,15 +87,24 @@ class Options:
 def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
     choices = {name: settings[name] for name in ("effects", "level", "ties")}
     missing = "row" if settings["missing"] == "row" else "cell"
-    return Form(**choices, missing=missing, feature_of_column=feature_of_column(features))
+    shared = feature_of_column(features) if settings["effects"] == "diagonal" else None
+    specificities = settings.get("specificities", False)
+    return Form(**choices, missing=missing, specificities=specificities, feature_of_column=shared)
 
 
 def choose_dtype(dtype: Any) -> np.dtype:
+    has_float64 = default_device().platform != "tpu"
     if dtype is None:
-        return np.dtype(np.float64 if jax.default_backend() in ("cpu", "gpu") else np.float32)
+        return np.dtype(np.float64 if default_device().platform in ("cpu", "gpu") else np.float32)
     try:
-        if np.dtype(dtype) in (np.float32, np.float64):
-            return np.dtype(dtype)
+        chosen = np.dtype(dtype)
     except TypeError:
-        pass
-    raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+        chosen = np.dtype(object)
+    if chosen not in (np.float32, np.float64):
+        raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+    if chosen == np.float64 and not has_float64:
+        raise InputError(
+            "A TPU has no float64. Use dtype='float32', or fit within "
+            "`with jax.default_device(jax.devices('cpu')[0]):`."
+        )
+    return chosen

@@ -1,82 +1,123 @@
-"""From the best run to a `Result`, in the user's units and a canonical orientation."""
+"""From the best run to a `Record`, in the user's units and a canonical orientation."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jcmds.engine import robust
+from jcmds.engine.runner import Solved
+from jcmds.engine.storage import Storage
 from jcmds.engine.units import Units
 from jcmds.inputs.known import Table
 from jcmds.model.imputation import impute
-from jcmds.model.objective import disparities
-from jcmds.model.pairs import or_zero, unfold
+from jcmds.model.levels import Ratio
+from jcmds.model.losses import Huber, Squared
+from jcmds.model.numerics import is_pair, or_zero
+from jcmds.model.objective import transformed
 from jcmds.model.problem import Params, Problem
+from jcmds.model.sweep import sweep
 from jcmds.results.orientation import principal_axes, symmetric_turn
 from jcmds.results.record import Record
 from jcmds.results.transformation import knots
 from jcmds.running.compiling import compiled
+from jcmds.running.devices import fetch
 from jcmds.running.restarts import Outcome
 from jcmds.solvers.loop import Status
-from jcmds.solvers.placement import trilaterate
 
 
-def report(
-    square: np.ndarray,
-    table: Table,
-    units: Units,
-    settings: dict[str, Any],
-    problem: Problem,
-    params: Params,
-    restarts: Outcome,
-    last: Outcome,
-) -> Record:
-    """`last` is `restarts`, unless further rounds with new weights followed them."""
-    measured = compiled(_measure, work=square.size)(problem, params)
-    points, imputed, sum_of_squares, fitted = jax.tree.map(lambda x: np.array(x, float), measured)
-    effects, p = np.asarray(params.effects) * units.effect, params.embedding.shape[1]
-    turn = symmetric_turn(effects)
-    points = np.hstack([principal_axes(points[:, :p]), (points - points.mean(0))[:, p:] @ turn])
+class Measures(NamedTuple):
+    points: Any
+    imputed: Any
+    stress: Any  # None if it is what the runs minimized
+    sum_of_squares: Any  # Σ w d² / Σ w δ²
+    disparities: Any  # by pair, or None if they are δ
 
-    trilaterated = None
-    if any(feature.levels is not None for feature in table.features):
-        targets = square / units.length if fitted is None else fitted
-        trilaterated = (
-            np.array(compiled(_trilaterate_all, work=square.size)(points, targets), float)
-            * units.length
+
+@dataclass(frozen=True)
+class Report:
+    storage: Storage
+    table: Table
+    units: Units
+    settings: dict[str, Any]
+
+    def prepare(self, problem: Problem, n_components: int) -> None:
+        """Set its program compiling while the runs go on."""
+        compiled(_measure, work=problem.targets.size).prepare(problem, problem.like(n_components))
+
+    def record(self, restarts: Outcome, last: Solved, n_earlier_passes: int) -> Record:
+        """`last` is the outcome of `restarts`, unless rounds with new weights followed them."""
+        (problem, params, outcome), table, length = last, self.table, self.units.length
+        n, p, winner = len(table.labels), params.embedding.shape[1], outcome.winner
+        measures = fetch(compiled(_measure, work=problem.targets.size)(problem, params))
+        points = measures.points[:n].astype(float) * length
+        effects = np.asarray(params.effects) * self.units.effect
+        turn = symmetric_turn(effects)
+        stress = float(winner.stress if measures.stress is None else measures.stress)
+
+        extras: dict[str, Any] = {}
+        if measures.disparities is not None:
+            fitted = self.storage.collect(measures.disparities) * length
+            extras |= {
+                "disparities": fitted,
+                "transformation": knots(self.storage.observed.values, fitted),
+            }
+        if params.specificities is not None:
+            extras["specificities"] = np.asarray(params.specificities[:n], float) * length**2
+        if not isinstance(problem.loss, Squared):
+            discounts = robust.discounts(self.storage, last) * [1, 1, length, 1]
+            extras |= {"loss": float(winner.stress), "discounts": discounts}
+        if isinstance(problem.loss, Huber):
+            self.settings["threshold"] = float(problem.loss.threshold) * length
+        if any(feature.levels is not None for feature in table.features):  # TEMPORARY
+            extras["trilaterated"] = np.hstack(
+                [principal_axes(points[:, :p]), (points - points.mean(0))[:, p:] @ turn]
+            )
+        return Record(
+            labels=table.labels,
+            embedding=principal_axes(points[:, :p]),
+            imputed=table.filled(self.units.restore(measures.imputed[:n].astype(float))),
+            gaps=table.gaps,
+            known_coordinates=(points - points.mean(0))[:, p:] @ turn,
+            features=table.features,
+            effects=effects @ turn,
+            stress=stress,
+            stress1=_stress1(stress, float(measures.sum_of_squares)),
+            history=winner.history.astype(float),
+            n_passes=int(winner.n_passes + n_earlier_passes),
+            status=Status(outcome.status[winner.number]).name.lower(),
+            restart_stress=restarts.stress,
+            restart_status=[Status(code).name.lower() for code in restarts.status],
+            restart_difference=_differences(restarts, n, p),
+            settings=self.settings,
+            **extras,
         )
-    fitted = None if fitted is None else fitted * units.length
-    winner = last.winner
-    return Record(
-        labels=table.labels,
-        embedding=points[:, :p] * units.length,
-        imputed=table.filled(units.restore(imputed)),
-        gaps=table.gaps,
-        known_coordinates=points[:, p:] * units.length,
-        features=table.features,
-        effects=effects @ turn,
-        stress=float(winner.stress),
-        stress1=_stress1(winner.stress, sum_of_squares),
-        history=winner.history.astype(float),
-        n_passes=int(winner.n_passes),
-        status=Status(last.status[winner.number]).name.lower(),
-        restart_stress=restarts.stress,
-        restart_status=[Status(code).name.lower() for code in restarts.status],
-        settings=settings,
-        disparities=fitted,
-        transformation=None if fitted is None else knots(square, fitted),
-        trilaterated=trilaterated,
+
+
+def _measure(problem: Problem, params: Params) -> Measures:
+    points = problem.points(params)
+    fitted, stress = transformed(problem, points), None
+
+    def sums(here: Array, there: Array, target: Array, weight: Any) -> tuple[None, Array]:
+        distance = jnp.where(is_pair(target), problem.distances(here, there), 0)
+        terms = (or_zero(target) - distance) ** 2, distance**2
+        return None, jnp.stack([jnp.sum(x if weight is None else weight * x) for x in terms])
+
+    if problem.form.equal and isinstance(problem.loss, Squared) and params.private is None:
+        squares = jnp.vdot(points, problem.laplacian.times(points))  # which needs no pass
+    else:
+        found = sweep(problem.layout, sums, points, fitted.targets, problem.weights)[1]
+        misfit, squares = found.sum(0) / problem.layout.copies
+        stress = None if isinstance(problem.loss, Squared) else misfit / problem.total
+    return Measures(
+        problem.configuration(params),
+        impute(problem, params),
+        stress,
+        squares / problem.total,
+        None if isinstance(problem.level, Ratio) else fitted.targets,
     )
-
-
-def _measure(problem: Problem, params: Params) -> tuple[Array, Array, Array, Array | None]:
-    """X, V with its gaps filled, Σ w d² / Σ w δ², and the disparities if they are not δ."""
-    points, fitted = problem.configuration(params), None
-    sum_of_squares = jnp.vdot(points, problem.laplacian.times(points)) / problem.total
-    if problem.form.level != "ratio":
-        fitted = unfold(disparities(problem, points), len(points))
-    return points, impute(problem, params), sum_of_squares, fitted
 
 
 def _stress1(stress: float, sum_of_squares: float) -> float:
@@ -85,8 +126,15 @@ def _stress1(stress: float, sum_of_squares: float) -> float:
     return float(np.sqrt(max(stress - gain, 0)))
 
 
-def _trilaterate_all(points: Array, targets: Array) -> Array:
-    def one(row: Array) -> Array:
-        return trilaterate(points, or_zero(row), (~jnp.isnan(row)).astype(row.dtype))
-
-    return jax.lax.map(one, targets)
+def _differences(restarts: Outcome, n: int, p: int) -> np.ndarray:
+    """The Procrustes statistic of each leader's U against the winner's."""
+    differences = np.full(len(restarts.stress), np.nan)
+    maps = {
+        k: position[: n * p].reshape(n, p).astype(float) for k, position in restarts.leaders.items()
+    }
+    maps = {k: points - points.mean(0) for k, points in maps.items()}
+    best = maps[restarts.winner.number]
+    for k, points in maps.items():
+        shared = np.linalg.svdvals(best.T @ points).sum() ** 2
+        differences[k] = max(1 - shared / (np.sum(best**2) * np.sum(points**2) or 1), 0)
+    return differences

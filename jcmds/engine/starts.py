@@ -5,17 +5,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from jcmds.errors import InputError, check_choice
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.identifiable import complete_objects_fault
 from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem
-from jcmds.running.compiling import compiled
-from jcmds.running.lanes import TYPICAL_PASSES
-from jcmds.running.restarts import Starts
+from jcmds.model.sweep import MOST_UNROLLED
+from jcmds.running.lanes import Drawn
 from jcmds.solvers.classical import FLOOR
 from jcmds.solvers.closed_form import closed_form
 from jcmds.solvers.starts import complete_cases_start, given_start, random_start, spectral_start
@@ -30,17 +31,22 @@ class Given(NamedTuple):
     embedding: np.ndarray
     effects: np.ndarray
     imputed: np.ndarray
+    specificities: np.ndarray | None = None
 
 
-Fixed = Callable[[Problem, int], Params] | Given | Params
-Drawn = Callable[[Array, Problem, int], Params]
+Fixed = Callable[[Problem, int], Params]
 
 
 class Plan(NamedTuple):
-    """The starts that come first, and how to draw the rest."""
+    """The starts that come first, and how to draw the rest.
 
-    fixed: tuple[Fixed, ...]
+    With `warm_up`, the first start is led towards a good minimum before its run: "always", or
+    "if it pays".
+    """
+
+    fixed: tuple[Fixed, ...] | Given
     drawn: Drawn = random_start
+    warm_up: str | None = None
 
 
 def _closed_form_start(problem: Problem, n_components: int) -> Params:
@@ -48,7 +54,8 @@ def _closed_form_start(problem: Problem, n_components: int) -> Params:
 
 
 INITS = {
-    "auto": Plan((spectral_start, _closed_form_start)),
+    "auto": Plan((spectral_start, _closed_form_start), warm_up="if it pays"),
+    "smoothed": Plan((spectral_start,), warm_up="always"),
     "spectral": Plan((spectral_start,)),
     "closed_form": Plan((_closed_form_start,)),
     "complete_cases": Plan((), complete_cases_start),
@@ -62,9 +69,11 @@ def plan_starts(init: str, table: Table, n_components: int) -> Plan:
     known = table.known
     n_axes = n_components + known.shape[1]
     if init == "auto":
-        # With few complete objects the closed form is a poor start, and with no V it is spectral.
+        # With few complete objects the closed form is a poor start, with no V it is spectral, and
+        # its cost grows with the square of q.
         poor = complete_objects_fault(table.features, known, 2 * n_axes + 1)
-        return INITS["spectral"] if poor or not table.features else INITS["auto"]
+        useful = not poor and 0 < known.shape[1] <= MOST_UNROLLED
+        return INITS["auto"] if useful else INITS["auto"]._replace(fixed=(spectral_start,))
     fault = complete_objects_fault(table.features, known, n_axes + 1)
     if fault and init in ("closed_form", "complete_cases"):
         raise InputError(f"init={init!r} {fault}. init='spectral' can do without them.")
@@ -75,7 +84,7 @@ def count_starts(n_restarts: Any, init: Any, n_objects: int) -> int:
     """Local minima are common in small problems, where starts are cheap, and rare in large ones."""
     if n_restarts is not None:
         return check_count("n_restarts", n_restarts, 1)
-    if not isinstance(init, str) or init in ("spectral", "closed_form"):
+    if not isinstance(init, str) or init in ("spectral", "smoothed", "closed_form"):
         return 1
     return int(np.clip(RESTART_BUDGET / n_objects * max(1, 64 / n_objects), 1, MOST_RESTARTS))
 
@@ -91,36 +100,24 @@ def read_seed(seed: Any) -> np.ndarray:
     raise InputError(f"seed must be a whole number from 0 to 2⁶⁴ - 1, or a JAX key, not {seed!r}.")
 
 
-def make_starts(
-    plan: Plan, problem: Problem, n_components: int, n_starts: int, seed: np.ndarray
-) -> Starts:
-    """Start number k depends on k and the seed alone, however the starts are batched."""
-    fixed = jax.device_get([_fix(start, problem, n_components) for start in plan.fixed[:n_starts]])
-
-    n_passes = 0 if plan.drawn is random_start else TYPICAL_PASSES
-    draw = compiled(_draw, 0, 1, work=n_starts * n_passes * problem.targets.size)
-
-    def starts(numbers: np.ndarray) -> Params:
-        if n_starts <= len(fixed):
-            return jax.tree.map(lambda *leaves: np.stack(leaves)[numbers], *fixed)
-        drawn = draw(plan.drawn, n_components, problem, seed, numbers)
-        batch = jax.tree.map(np.array, drawn)
-        for number, start in enumerate(fixed):
-            for leaves, leaf in zip(jax.tree.leaves(batch), jax.tree.leaves(start), strict=True):
-                leaves[numbers == number] = leaf
-        return batch
-
-    return starts
+def fixed_starts(
+    starts: tuple[Fixed, ...], n_components: int, problem: Problem
+) -> tuple[Array, Array]:
+    """Flat starts, and the share of Σ w δ² that the first one's distances leave out."""
+    made = [start(problem, n_components) for start in starts]
+    points = problem.configuration(made[0])
+    held = jnp.vdot(points, problem.laplacian.times(points)) / problem.total
+    return jnp.stack([ravel_pytree(start)[0] for start in made]), 1 - held
 
 
-def _fix(start: Fixed, problem: Problem, n_components: int) -> Params:
-    if isinstance(start, Given):
-        return compiled(given_start, work=0)(problem, *start)
-    if isinstance(start, Params):
-        return start
-    return compiled(start, 1, work=4 * problem.targets.size)(problem, n_components)
+def flat_given_start(problem: Problem, given: Given) -> Array:
+    return ravel_pytree(given_start(problem, *given))[0][None]
 
 
-def _draw(drawn: Drawn, n_components: int, problem: Problem, seed: Array, numbers: Array) -> Params:
-    key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-    return jax.vmap(lambda k: drawn(jax.random.fold_in(key, k), problem, n_components))(numbers)
+def unflatten(position: np.ndarray, like: Params) -> Params:
+    leaves, tree = jax.tree.flatten(like)
+    parts = np.split(position, np.cumsum([leaf.size for leaf in leaves])[:-1])
+    shaped = (
+        x.reshape(leaf.shape).astype(leaf.dtype) for x, leaf in zip(parts, leaves, strict=True)
+    )
+    return jax.tree.unflatten(tree, shaped)

@@ -10,6 +10,7 @@ from jcmds.fitting.result import Result
 from jcmds.inference.imputation import fit_and_impute
 from jcmds.inputs.known import read_table
 from jcmds.inputs.observed import read_observed
+from jcmds.results.alignment import keep_orientation
 from jcmds.results.caveats import warn_about
 
 
@@ -22,7 +23,7 @@ def fit(
     level: str = "ratio",
     ties: str = "primary",
     effects: str = "full",
-    missing: str = "cell",
+    missing: str = "auto",
     categorical: Any = None,
     specificities: bool = False,
     loss: Any = "squared",
@@ -97,5 +98,6 @@ def fit(
     table = read_table(known, observed.labels, observed.n_objects, categorical)
     admit(observed, table, options)
     result = Result.of(fit_and_impute(Job(observed, table, options), observed))
+    result = keep_orientation(result, init)
     warn_about(result)
     return result

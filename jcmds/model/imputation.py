@@ -10,11 +10,7 @@ from jcmds.model.problem import Params, Problem
 
 def explain(coordinates: Array, effects: Array, gaps: Array) -> Array:
     """For each row, the v that is 0 outside `gaps` and brings v B nearest to `coordinates`."""
-    return solve_cells(coordinates @ effects.T, effects, gaps)
-
-
-def solve_cells(right: Array, effects: Array, gaps: Array) -> Array:
-    """For each row, the v that is 0 outside `gaps` and has v B Bᵀ = `right` inside them."""
+    right = coordinates @ effects.T
     mask = gaps.T[:, None, :]  # objects go last, so that the solves run along whole vectors
     gram = jnp.where(mask & mask.swapaxes(0, 1), (effects @ effects.T)[:, :, None], 0)
     return solve_small(gram, jnp.where(mask, right.T[:, None, :], 0))[:, 0].T
@@ -28,8 +24,14 @@ def impute(problem: Problem, params: Params) -> Array:
     The missing cells of a row v minimize |ṽ - v B|, with its observed cells held. That does not
     depend on the rotation that B and Ṽ share.
     """
+    if problem.form.complete:
+        return problem.centre + problem.known
     effects, unexplained = _unexplained(problem, params)
-    return problem.centre + problem.known + explain(unexplained, effects, problem.gaps)
+    if problem.form.missing == "row":
+        return problem.centre + problem.known + explain(unexplained, effects, problem.gaps)
+    # Free cells are parameters themselves, and the free rows share one system.
+    rows = solve_small(effects @ effects.T, effects @ unexplained.T).T
+    return problem.centre + jnp.where(problem.free_rows, rows, problem.filled(params))
 
 
 @jax.jit
@@ -60,4 +62,4 @@ def params_at(problem: Problem, embedding: Array, effects: Array, coordinates: A
     cells = jnp.zeros_like(coordinates)
     if problem.may_have_free_cells:
         cells = explain(coordinates - problem.known @ effects, effects, problem.free_cells)
-    return Params(embedding, effects, jnp.where(problem.free_rows[:, None], coordinates, cells))
+    return problem.params(embedding, effects, jnp.where(problem.free_rows, coordinates, cells))

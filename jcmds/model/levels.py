@@ -1,7 +1,7 @@
 """Levels of measurement: the transformations of the dissimilarities that a fit may choose from.
 
 Each level is a convex cone of disparities, and `nearest` is the weighted least-squares projection
-of the distances on it. All arrays are tiles, with 0 for a missing pair.
+of the distances on it. All arrays are by pair, with 0 for a missing pair.
 """
 
 from dataclasses import dataclass, field
@@ -12,7 +12,8 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 
 from jcmds.model.isotonic import isotonic_regression
-from jcmds.model.numerics import safe_divide
+from jcmds.model.numerics import is_pair, safe_divide, safe_sqrt
+from jcmds.model.sweep import Layout
 
 TIES = ("primary", "secondary")
 
@@ -23,7 +24,7 @@ class Ratio:
     """The dissimilarities as they are."""
 
     @classmethod
-    def of(cls, targets: Array, n_objects: int, ties: str) -> Self:
+    def of(cls, targets: Array, layout: Layout, ties: str) -> Self:
         return cls()
 
 
@@ -35,12 +36,12 @@ class Interval:
     smallest: Array
 
     @classmethod
-    def of(cls, targets: Array, n_objects: int, ties: str) -> Self:
-        return cls(jnp.where(jnp.isnan(targets), jnp.inf, targets).min())
+    def of(cls, targets: Array, layout: Layout, ties: str) -> Self:
+        return cls(jnp.where(is_pair(targets), targets, jnp.inf).min())
 
     def nearest(self, distances: Array, targets: Array, weights: Array) -> Array:
         def mean(values: Array) -> Array:
-            return jnp.vdot(weights, values) / weights.sum()
+            return jnp.sum(weights * values) / weights.sum()
 
         excess = targets - self.smallest
         centred = excess - mean(excess)
@@ -55,24 +56,28 @@ class Interval:
 class Ordinal:
     """Any disparities in the order of the dissimilarities."""
 
-    order: Array  # the places of the pairs in the tiles, by rising δ, with missing pairs last
+    order: Array  # the places of the pairs, by rising δ, with missing pairs last
     rank: Array  # for each of those, the number of distinct values below its δ
+    any_tie: Array
     ties: str = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, targets: Array, n_objects: int, ties: str) -> Self:
-        flat = lax.stop_gradient(targets).ravel()
-        order = jnp.argsort(flat)[: n_objects * (n_objects - 1) // 2].astype(jnp.int32)
+    def of(cls, targets: Array, layout: Layout, ties: str) -> Self:
+        flat = jnp.where(is_pair(targets), lax.stop_gradient(targets), jnp.inf).ravel()
+        order = jnp.argsort(flat)[: layout.most_pairs].astype(jnp.int32)
         ordered = flat[order]
-        return cls(order, jnp.cumsum(ordered != jnp.roll(ordered, 1), dtype=jnp.int32) - 1, ties)
+        rank = jnp.cumsum(ordered != jnp.roll(ordered, 1).at[0].set(-jnp.inf), dtype=jnp.int32) - 1
+        later, earlier = ordered[layout.copies :], ordered[: -layout.copies]
+        return cls(order, rank, jnp.any((later == earlier) & jnp.isfinite(later)), ties)
 
     def nearest(self, distances: Array, targets: Array, weights: Array) -> Array:
         order, values = self.order, distances.ravel()
         if self.ties == "primary":  # the best order within a tie is that of the distances
             keys = self.rank, lax.stop_gradient(values)[order], order
-            any_tie = self.rank[-1] < len(order) - 1
             order = lax.cond(
-                any_tie, lambda: lax.sort(keys, is_stable=False, num_keys=2)[2], lambda: self.order
+                self.any_tie,
+                lambda: lax.sort(keys, is_stable=False, num_keys=2)[2],
+                lambda: self.order,
             )
             fitted = isotonic_regression(values[order], weights.ravel()[order])
         else:
@@ -81,6 +86,28 @@ class Ordinal:
             tie_means = safe_divide(zeros.at[self.rank].add(weight * values[order]), tie_weights)
             fitted = isotonic_regression(tie_means, tie_weights)[self.rank]
         return jnp.zeros_like(values).at[order].set(fitted).reshape(distances.shape)
+
+
+def spread_out(nearest: Array, targets: Array, weights: Array) -> Array:
+    """The nearest disparities whose mean is at most that of δ, for the same sum of squares.
+
+    Specificities can fit equal disparities exactly, with every object at one point. This bound
+    rules that out. It lowers and stretches `nearest`, and any that would be negative stay at 0.
+    """
+    first, second = jnp.sum(weights * targets), jnp.sum(weights * targets**2)
+
+    def stretch(nearest: Array, positive: Array) -> Array:
+        kept = jnp.where(positive, weights, 0)
+        centred, mean = nearest - jnp.sum(kept * nearest) / kept.sum(), first / kept.sum()
+        factor = safe_sqrt(safe_divide(second - mean * first, jnp.sum(kept * centred**2)))
+        return jnp.where(positive, mean + factor * centred, 0)
+
+    def drop_negative(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        values = stretch(lax.stop_gradient(nearest), state[0])
+        return state[0] & (values >= 0), jnp.any(values < 0)
+
+    positive, _ = lax.while_loop(lambda state: state[1], drop_negative, (weights > 0, True))
+    return jnp.where(jnp.sum(weights * nearest) > first, stretch(nearest, positive), nearest)
 
 
 Level = Ratio | Interval | Ordinal

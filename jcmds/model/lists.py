@@ -1,9 +1,27 @@
-"""Pairs as a list, in memory linear in their number."""
+"""Scattered pairs, as lists of neighbours, in memory linear in their number.
 
+Each pair is stored from both of its ends, so that a pass gathers and hardly scatters. An object's
+neighbours fill as many lists of one fixed length as they need, so a hub costs no more than its own
+pairs. A block is (length, lists): the lists go last, so that sums run along whole vectors.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh
 from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
+
+from jcmds.model.numerics import default_device
+
+CPU_BLOCK_PLACES, ACCELERATOR_BLOCK_PLACES = 2**15, 2**22
+LONGEST_LIST = 16
 
 
 @register_dataclass
@@ -20,3 +38,114 @@ class Pairs:
     second: ArrayLike
     values: ArrayLike
     n_objects: int = field(metadata={"static": True})
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class Lists:
+    owners: Any  # the object whose list it is, (blocks, 1, lists), in rising order
+    neighbours: Any  # (blocks, length, lists)
+    sources: Any  # for each of those, the number of its pair among those given, or M if it has none
+    n_objects: int = field(metadata={"static": True})
+    n_pairs: int = field(metadata={"static": True})
+    mesh: Mesh | None = field(metadata={"static": True})
+    copies: ClassVar[int] = 2
+
+    @classmethod
+    def of(cls, first: Any, second: Any, n_objects: int, mesh: Mesh | None = None) -> Self:
+        """Sorting runs on the host, where it is many times quicker, even if the ends are traced."""
+        m, n_shares = len(first), 1 if mesh is None else mesh.size
+        length = int(np.clip(m / n_objects, 2, LONGEST_LIST))  # half the mean degree
+        on_cpu = default_device().platform == "cpu"
+        most = (CPU_BLOCK_PLACES if on_cpu else ACCELERATOR_BLOCK_PLACES) // length
+
+        def shape_for(n_lists: int) -> tuple[int, int, int]:
+            n_blocks = math.ceil(n_lists / most / n_shares) * n_shares
+            return n_blocks, length, math.ceil(n_lists / n_blocks / 16) * 16
+
+        if not any(isinstance(end, jax.core.Tracer) for end in (first, second)):
+            degrees = np.bincount(first, minlength=n_objects)
+            degrees += np.bincount(second, minlength=n_objects)
+            shape = shape_for(np.sum(-(-degrees // length)))
+            return cls(*_arrange(first, second, n_objects, shape), n_objects, m, mesh)
+        shape = shape_for(2 * m // length + n_objects)  # enough for any degrees
+        like = [jax.ShapeDtypeStruct(s, np.int32) for s in ((shape[0], 1, shape[2]), shape, shape)]
+        arrays = jax.pure_callback(
+            lambda *ends: list(_arrange(*ends, n_objects, shape)),  # type: ignore[call-arg]
+            like,
+            first,
+            second,
+            vmap_method="sequential",
+        )
+        return cls(*arrays, n_objects, m, mesh)  # type: ignore[call-arg]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.neighbours.shape
+
+    @property
+    def most_pairs(self) -> int:
+        return 2 * self.n_pairs
+
+    def ends(self) -> tuple[Any, Any]:
+        """The objects at the two ends of each place. They broadcast to the layout's shape."""
+        return self.owners, self.neighbours
+
+    def fold(self, values: Array) -> Array:
+        """The lists of some values (M,), with NaN where there is no pair."""
+        return values.at[self.sources].get(mode="fill", fill_value=np.nan)
+
+    def unfold(self, lists: Array) -> Array:
+        """The values (M,) of some lists."""
+        return jnp.zeros(self.n_pairs, lists.dtype).at[self.sources].set(lists, mode="drop")
+
+    def sweep(self, visit: Callable, values: Array, lists: Any, shortest: bool) -> tuple[Any, Any]:
+        def work(here: Array, there: Array, block: Any) -> tuple[Any, Any]:
+            links, extra = visit(here, there, *block)
+            if links is None:
+                return None, extra
+            return (links[None] + there).min(1) if shortest else (links[None] * there).sum(1), extra
+
+        def gather_and_work(arguments: Any) -> tuple[Any, Any]:
+            *ends, block = arguments
+            rows = (jnp.asarray(values).at[end].get(mode="promise_in_bounds") for end in ends)
+            gathered = *(jnp.moveaxis(row, -1, 0) for row in rows), block
+            like = jax.eval_shape(work, *gathered)
+            # The test always holds. It stops XLA from fusing a copy of the gather into each use.
+            idle = lambda *_: jax.tree.map(jnp.zeros_like, like)  # noqa: E731
+            return lax.cond(ends[0][0, 0] >= 0, work, idle, *gathered)
+
+        sums, extras = lax.map(gather_and_work, (*self.ends(), lists))
+        if sums is None:
+            return jnp.zeros_like(values), extras
+        collect = jax.ops.segment_min if shortest else jax.ops.segment_sum
+        sums = sums.swapaxes(1, 2).reshape(-1, values.shape[1])
+        return collect(sums, self.owners.ravel(), len(values), indices_are_sorted=True), extras
+
+
+def _arrange(first: Any, second: Any, n_objects: int, shape: Any) -> tuple[np.ndarray, ...]:
+    (n_blocks, length, n_lists), m = shape, len(first)
+    # One sort of (object, place) as a single integer is far quicker than an argsort.
+    keys = np.concatenate([first, second], dtype=np.int64)
+    degrees = np.bincount(keys, minlength=n_objects)
+    keys <<= 32
+    keys |= np.arange(2 * m, dtype=np.uint32)
+    keys.sort()
+    order = keys.astype(np.uint32)
+    del keys
+
+    counts = -(-degrees // length)
+    owners = np.full(n_blocks * n_lists, n_objects - 1, np.int32)
+    owners[: counts.sum()] = np.repeat(np.arange(n_objects, dtype=np.int32), counts)
+    before = (np.cumsum(counts) - counts) * length
+    room = np.zeros(len(owners), np.int64)
+    room[: counts.sum()] = np.repeat(before + degrees, counts) - length * np.arange(counts.sum())
+    taken = np.arange(length) < room[:, None]
+
+    def spread(values: np.ndarray, otherwise: int) -> np.ndarray:
+        lists = np.full(taken.shape, otherwise, np.int32)
+        lists[taken] = values
+        return np.ascontiguousarray(lists.reshape(n_blocks, n_lists, length).swapaxes(1, 2))
+
+    neighbours = spread(np.concatenate([second, first], dtype=np.int32)[order], 0)
+    return owners.reshape(n_blocks, 1, n_lists), neighbours, spread(order % np.uint32(m), m)

@@ -2,8 +2,8 @@
 
 The step is written as a change. The majorizer is a quadratic with Hessian H that shares its
 gradient with stress, so the change that minimizes it is that gradient in the metric H. One form
-then serves complete data, ordinary MDS, both of the paper's algorithms, and, as a preconditioner,
-the other solvers.
+then serves complete data, ordinary MDS, both of the paper's algorithms, Huber's loss, and, as a
+preconditioner, the other solvers.
 """
 
 from collections.abc import Callable
@@ -14,9 +14,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jcmds.model.imputation import explain, solve_cells
+from jcmds.errors import InputError
+from jcmds.model.assembly import with_exact_laplacian
+from jcmds.model.imputation import explain
 from jcmds.model.numerics import precise, safe_divide
-from jcmds.model.objective import disparities, misfit_and_forces
+from jcmds.model.objective import misfit_and_forces, stress, targets_are_optimal, transformed
 from jcmds.model.problem import Params, Problem
 from jcmds.model.regression import Regression
 
@@ -32,57 +34,86 @@ def smacof_step(problem: Problem, params: Params) -> Params:
 
 def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:
     """Stress, its gradient, and the change that one majorization step makes."""
-    points, pull_back = jax.vjp(problem.configuration, params)
-    misfit, forces = misfit_and_forces(points, disparities(problem, points), problem.weights)
-    (pull,) = pull_back(forces)
-    change = _solve_held_cells(problem, params, pull)
+    check_bounded(problem)
+    problem = with_exact_laplacian(problem)
+    laplacian, p, q = problem.laplacian, params.embedding.shape[1], problem.n_known
+    value, gradient, forces = _evaluate(problem, params)
+    regression = _if_free_cells(
+        problem, lambda: Regression.on(problem.filled(params), laplacian), problem.regression
+    )
+    change = _solve_held_cells(problem, regression, _pull(problem, gradient))
 
     def move_cells() -> Array:
         """With B moved, lower the majorizer again, in each object's missing cells."""
         moved = jax.tree.map(jnp.add, params, change)
-        shift = problem.configuration(moved) - points
-        p = params.embedding.shape[1]
-        left = forces[:, p:] - problem.laplacian.times(shift[:, p:])
-        wanted = safe_divide(left, jnp.asarray(problem.laplacian.bound(problem.free_cells.any(1))))
+        shift = problem.configuration(moved) - problem.configuration(params)
+        left = forces[:, p : p + q] - laplacian.times(shift[:, p:])
+        wanted = safe_divide(left, laplacian.bound(problem.free_cells.any(1, keepdims=True)))
         return change.free + explain(wanted, problem.constrain(moved.effects), problem.free_cells)
 
-    change = replace(change, free=_if_free_cells(problem, move_cells, change.free))
-    gradient = jax.tree.map(lambda leaf: -2 * leaf / problem.total, pull)
-    return misfit / problem.total, gradient, change
+    return value, gradient, replace(change, free=_if_free_cells(problem, move_cells, change.free))
+
+
+def is_bounded(problem: Problem) -> bool:
+    return problem.loss.bounded and targets_are_optimal(problem)
+
+
+def check_bounded(problem: Problem) -> None:
+    if not is_bounded(problem):
+        what = "a loss of your own"
+        if problem.loss.bounded:
+            what = f"Huber's loss at the {problem.form.level} level"
+        raise InputError(
+            f"Majorization has no bound for {what}, so its step could raise it. Use "
+            "solver='accelerated' or an optax optimizer."
+        )
+
+
+def stress_and_gradient(problem: Problem, params: Params) -> tuple[Array, Params]:
+    """`jax.value_and_grad(stress)`, without a derivative of the disparities where it is 0."""
+    if targets_are_optimal(problem):
+        return _evaluate(problem, params)[:2]
+    return jax.value_and_grad(stress, argnums=1)(problem, params)
 
 
 def precondition(problem: Problem, params: Params, gradient: Params) -> Params:
-    """The majorization step for a gradient of stress: -M⁻¹ g, where M is symmetric and positive.
+    """Nearly the majorization step for a gradient: -M⁻¹ g, where M is symmetric and positive.
 
-    Unlike `majorize`, it moves the free cells at the same time as B, and not after it.
+    It takes whatever Laplacian the problem has, and moves each free cell by itself, at the same
+    time as B. So it solves no system.
     """
-    pull = jax.tree.map(lambda leaf: -leaf * problem.total / 2, gradient)
-    change = _solve_held_cells(problem, params, pull)
-
-    def move_cells() -> Array:
-        wanted = pull.free / problem.laplacian.degrees()
-        effects = problem.constrain(params.effects)
-        return change.free + solve_cells(wanted, effects, problem.free_cells)
-
-    return replace(change, free=_if_free_cells(problem, move_cells, change.free))
+    pull = _pull(problem, gradient)
+    change = _solve_held_cells(problem, problem.regression, pull)
+    if not problem.may_have_free_cells:
+        return change
+    curvature = problem.laplacian.degrees() * (problem.constrain(params.effects) ** 2).sum(1)[None]
+    cells = jnp.where(problem.free_cells, safe_divide(pull.free, curvature), 0)
+    return replace(change, free=change.free + cells)
 
 
-def _solve_held_cells(problem: Problem, params: Params, pull: Params) -> Params:
-    """The exact minimizer over U, B and the free rows. `pull` is (C - H) X, by parameter."""
-    laplacian = problem.laplacian
-    regression = _if_free_cells(
-        problem, lambda: Regression.on(problem.filled(params), laplacian), problem.regression
-    )
-    moments = problem.constrain(pull.effects + regression.extension.T @ pull.free)
+def _evaluate(problem: Problem, params: Params) -> tuple[Array, Params, Array]:
+    points, pull_back = jax.vjp(problem.points, params)
+    misfit, forces = misfit_and_forces(transformed(problem, points), points)
+    return misfit / problem.total, pull_back(forces * (-2 / problem.total))[0], forces
+
+
+def _pull(problem: Problem, gradient: Params) -> Params:
+    """(C - H) X, by parameter."""
+    return jax.tree.map(lambda leaf: leaf * (-problem.total / 2), gradient)
+
+
+def _solve_held_cells(problem: Problem, regression: Regression, pull: Params) -> Params:
+    """The exact minimizer over U, B, the free rows and the private coordinates."""
+    laplacian, extension, free = problem.laplacian, regression.extension, pull.free
+    moments = pull.effects if problem.form.complete else pull.effects + extension.T @ free
     if problem.form.effects == "full":
         effects = regression.inverse @ moments  # equation (5)
     else:
-        effects = moments / jnp.diag(problem.constrain(regression.gram))[:, None]
-    return Params(
-        embedding=laplacian.solve(pull.embedding),  # equation (4)
-        effects=effects,
-        free=regression.extension @ effects + laplacian.solve_free(pull.free),  # equation (6)
-    )
+        effects = problem.constrain(moments) / jnp.diag(problem.constrain(regression.gram))[:, None]
+    if not problem.form.complete:
+        free = extension @ effects + laplacian.solve_free(free)  # equation (6)
+    private = None if pull.private is None else safe_divide(pull.private, problem.degrees)
+    return Params(laplacian.solve(pull.embedding), effects, free, private)  # equation (4)
 
 
 def _if_free_cells(problem: Problem, compute: Callable[[], T], otherwise: T) -> T:

@@ -2,16 +2,20 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.sparse.linalg import cg
 from jax.typing import DTypeLike
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Map = Callable[[Array], Array]
+
+MOST_STEPS = 5000  # of conjugate gradients
 
 
 def precise(function: Callable[P, T]) -> Callable[P, T]:
@@ -25,6 +29,20 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
     return wrapper
 
 
+def absent(dtype: DTypeLike) -> Any:
+    """What marks a place without a pair. NaN would trip `jax_debug_nans` in every problem."""
+    return jnp.finfo(dtype).min
+
+
+def is_pair(by_pair: Array) -> Array:
+    return by_pair > absent(by_pair.dtype)
+
+
+def or_zero(by_pair: Array) -> Array:
+    """0 in place of NaN and of `absent`, so that sums run over the values that are there."""
+    return jnp.where(is_pair(by_pair), by_pair, 0)
+
+
 def safe_sqrt(square: Array) -> Array:
     """The root, with a derivative of 0 in place of infinity at 0."""
     zero = square <= 0
@@ -35,6 +53,30 @@ def safe_divide(top: Array, bottom: Array) -> Array:
     """The quotient where `bottom` is positive, and 0 elsewhere."""
     positive = bottom > 0
     return jnp.where(positive, top / jnp.where(positive, bottom, 1), 0)
+
+
+def masked_mean(values: Array, rows: Array) -> Array:
+    """The mean (1, c) of the rows of `values` (N, c) where `rows` (N, 1) is true."""
+    return jnp.where(rows, values, 0).sum(0, keepdims=True) / jnp.sum(rows, dtype=values.dtype)
+
+
+def default_device() -> Any:
+    """The device that new arrays go to: the one that `jax.default_device` names, or the first."""
+    named = jax.config.jax_default_device
+    return jax.local_devices(backend=named)[0] if isinstance(named, str | None) else named
+
+
+def conjugate_gradients(times: Map, right: Array, precondition: Map, digits: float = 0.8) -> Array:
+    """Solve a symmetric, positive system, to a share of the dtype's digits."""
+
+    def solve(times: Map, right: Array) -> Array:
+        size = jnp.abs(right).max(initial=0)  # squares of a tiny right-hand side would underflow
+        tol = float(jnp.finfo(right.dtype).eps) ** digits
+        found, _ = cg(times, safe_divide(right, size), M=precondition, tol=tol, maxiter=MOST_STEPS)
+        return size * found
+
+    # `cg` alone cannot be transposed, since it ties its first guess to the right-hand side.
+    return lax.custom_linear_solve(times, right, solve, symmetric=True)
 
 
 def generic(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -56,7 +98,7 @@ def solve_small(gram: Array, right: Array) -> Array:
     gram = jnp.where(on_diagonal, gram * (1 + 8 * float(jnp.finfo(gram.dtype).eps)), gram)
 
     def eliminate(k: Array, table: Array) -> Array:
-        pivot_row = safe_divide(table[k], table[k, k])
+        pivot_row = safe_divide(table[k], table[k, k, None])[None]
         return jnp.where(rows == k, pivot_row, table - table[:, k, None] * pivot_row)
 
     return lax.fori_loop(0, q, eliminate, jnp.concatenate([gram, right], axis=1))[:, q:]

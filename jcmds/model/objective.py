@@ -1,17 +1,19 @@
 """Stress, and the pass over the pairs that gives it along with its gradient."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jcmds.model.levels import Ratio
-from jcmds.model.numerics import precise, safe_divide
-from jcmds.model.pairs import distance_tiles, distances_between, or_zero, sweep
+from jcmds.model.levels import Ratio, spread_out
+from jcmds.model.losses import Function, Squared
+from jcmds.model.numerics import absent, is_pair, or_zero, precise, safe_divide
 from jcmds.model.problem import Params, Problem
+from jcmds.model.sweep import sweep
 
 
 @jax.jit
@@ -19,64 +21,108 @@ from jcmds.model.problem import Params, Problem
 def stress(problem: Problem, params: Params) -> Array:
     """Normalized conditional stress, equation (2): Σ w (δ - d)² / Σ w δ².
 
-    At the interval and ordinal levels, δ stands for the disparities that suit `params` best.
-    `jax.value_and_grad` of it costs one pass over the pairs.
+    At the interval and ordinal levels, δ stands for the disparities that suit `params` best. A
+    problem with another loss has that in place of the square. `jax.value_and_grad` of it costs one
+    pass over the pairs.
     """
-    points = problem.configuration(params)
-    return _misfit(points, disparities(problem, points), problem.weights) / problem.total
+    points = problem.points(params)
+    return _misfit(transformed(problem, points), points) / problem.total
 
 
-def disparities(problem: Problem, points: Array) -> Array:
-    """The transformed dissimilarities nearest to the distances of `points`, as tiles.
+def transformed(problem: Problem, points: Array) -> Problem:
+    """The problem with the disparities nearest to the distances of `points` for its targets.
 
     They keep the sum of squares of the dissimilarities, so the map cannot shrink to a point.
     """
     if isinstance(problem.level, Ratio):
-        return problem.targets
-    absent = jnp.isnan(problem.targets)
-    weights = (~absent).astype(points.dtype) if problem.weights is None else problem.weights
-    distances = or_zero(distance_tiles(points, problem.targets))
-    nearest = problem.level.nearest(distances, or_zero(problem.targets), weights)
-    nearest *= jnp.sqrt(problem.total / jnp.vdot(weights, nearest**2))
-    return jnp.where(absent, jnp.nan, nearest)
+        return problem
+    targets, weights = or_zero(problem.targets), problem.pair_weights
+    nearest = problem.level.nearest(distances(problem, points), targets, weights)
+    nearest *= jnp.sqrt(problem.total / problem.sum(nearest**2))
+    if problem.form.specificities:
+        nearest = spread_out(nearest, targets, weights)
+    nearest = jnp.where(is_pair(problem.targets), nearest, absent(nearest.dtype))
+    return replace(problem, targets=nearest)
 
 
-def misfit_and_forces(points: Array, targets: Array, weights: Array | None) -> tuple[Array, Array]:
+def targets_are_optimal(problem: Problem) -> bool:
+    """Whether the disparities minimize the loss, so that its gradient may take them as fixed."""
+    return isinstance(problem.level, Ratio) or isinstance(problem.loss, Squared)
+
+
+def distances(problem: Problem, points: Array) -> Array:
+    """d by pair, with 0 where there is none."""
+
+    def visit(here: Array, there: Array, target: Array) -> tuple[None, Array]:
+        return None, jnp.where(is_pair(target), problem.distances(here, there), 0)
+
+    return sweep(problem.layout, visit, points, problem.targets)[1]
+
+
+def residuals(problem: Problem, points: Array) -> Array:
+    """The targets less d, by pair, with 0 where there is none."""
+    return or_zero(problem.targets) - distances(problem, points)
+
+
+def misfit_and_forces(problem: Problem, points: Array) -> tuple[Array, Array]:
     """One pass over the pairs: σ of equation (1), and (C - H) X, which is -∇σ / 2.
 
     Both are sums of residuals, which keep their digits as the fit nears its optimum. The usual
     route through C X would get them as small differences of large numbers.
     """
 
-    def visit(
-        here: Array, there: Array, target: Array, weight: Array | None
-    ) -> tuple[Array, Array]:
-        residual = jnp.where(jnp.isnan(target), 0, target - distances_between(here[1:], there[1:]))
-        weighted = residual if weight is None else weight * residual
-        # Getting the distance back from the residual saves storing a second tile.
-        return safe_divide(weighted, or_zero(target) - residual), jnp.vdot(weighted, residual)
+    def visit(here: Array, there: Array, target: Array, weight: Any) -> tuple[Array, Array]:
+        target = target.astype(here.dtype)
+        residual = jnp.where(is_pair(target), target - problem.distances(here[1:], there[1:]), 0)
+        pull, cost = problem.loss.pull(residual), problem.loss.value(residual)
+        if isinstance(problem.loss, Function):  # it need not vanish at 0
+            pull, cost = (jnp.where(is_pair(target), part, 0) for part in (pull, cost))
+        if weight is not None:
+            pull, cost = (weight.astype(here.dtype) * part for part in (pull, cost))
+        # Getting the distance back from the residual saves storing a second block.
+        return safe_divide(pull, target - residual), cost.sum()
 
-    ones = jnp.ones_like(points[:, :1])  # their product gives the row sums of the Laplacian
-    product, misfits = sweep(visit, jnp.concatenate([ones, points], axis=1), targets, weights)
-    return misfits.sum(), product[:, :1] * points - product[:, 1:]
+    def run(dtype: Any) -> tuple[Array, Array]:
+        ones = jnp.ones_like(points[:, :1])  # their product gives the row sums of the Laplacian
+        values = jnp.hstack([ones, points]).astype(dtype)
+        found = sweep(problem.layout, visit, values, problem.targets, problem.weights)
+        return jax.tree.map(lambda part: part.astype(points.dtype), found)
+
+    if problem.coarse is None:
+        product, misfits = run(points.dtype)
+    else:
+        product, misfits = lax.cond(
+            problem.coarse, lambda: run("float32"), lambda: run(points.dtype)
+        )
+    neighbours = product[:, 1:]
+    if problem.form.specificities:  # on an object's own axis, all the others are at 0
+        neighbours = neighbours.at[:, -1].set(0)
+    return misfits.sum() / problem.layout.copies, product[:, :1] * points - neighbours
 
 
 @jax.custom_jvp
-def _misfit(points: Array, targets: Array, weights: Array | None) -> Array:
-    return misfit_and_forces(points, targets, weights)[0]
+def _misfit(problem: Problem, points: Array) -> Array:
+    return misfit_and_forces(problem, points)[0]
 
 
 @functools.partial(_misfit.defjvp, symbolic_zeros=True)
 @precise
 def _misfit_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """Plain reverse mode would keep every tile, and visit the pairs a second time."""
-    points, targets, weights = primals
-    points_dot, targets_dot, weights_dot = (
-        None if isinstance(tangent, SymbolicZero) else tangent for tangent in tangents
-    )
-    misfit, forces = misfit_and_forces(points, targets, weights)
-    residuals = or_zero(targets - distance_tiles(points, targets))
-    slopes = -2 * forces, 2 * residuals * (1 if weights is None else weights), residuals**2
-    changes = zip(slopes, (points_dot, targets_dot, weights_dot), strict=True)
-    terms = (jnp.vdot(slope, change) for slope, change in changes if change is not None)
-    return misfit, sum(terms, jnp.zeros_like(misfit))
+    """Plain reverse mode would keep every block, and visit the pairs a second time."""
+    (problem, points), (problem_dot, points_dot) = primals, tangents
+    misfit, forces = misfit_and_forces(problem, points)
+    change = -2 * jnp.vdot(forces, _instantiate(points_dot))
+    data, data_dot = ((p.targets, p.weights, p.loss) for p in (problem, problem_dot))
+    if not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(data_dot)):
+        fitted = distances(problem, points)
+
+        def plain(targets: Array, weights: Array | None, loss: Any) -> Array:
+            costs = jnp.where(is_pair(targets), loss.value(or_zero(targets) - fitted), 0)
+            return replace(problem, weights=weights).sum(costs)
+
+        change += jax.jvp(plain, data, jax.tree.map(_instantiate, data_dot))[1]
+    return misfit, change
+
+
+def _instantiate(tangent: Any) -> Array:
+    return jnp.zeros(tangent.shape, tangent.dtype) if isinstance(tangent, SymbolicZero) else tangent

@@ -1,6 +1,5 @@
 """The data of a fit with all that its steps precompute, and the parameters that it moves."""
 
-import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
-from jax.typing import ArrayLike
 
 from jcmds.errors import InputError, check_choice
-from jcmds.model.laplacian import AnyWeights, EqualWeights, Laplacian
+from jcmds.model.laplacian import Laplacian
 from jcmds.model.levels import LEVELS, TIES, Level
-from jcmds.model.numerics import precise, safe_sqrt
-from jcmds.model.pairs import fold, or_zero, tile_shape, unfold
+from jcmds.model.losses import Loss
+from jcmds.model.numerics import is_pair, precise, safe_sqrt
 from jcmds.model.regression import Regression
-from jcmds.model.weightings import WEIGHTINGS
+from jcmds.model.sweep import Layout, squared_distances
+
+FIRST_PRIVATE = 0.25  # of the scale; at 0, no step could move a private coordinate
 
 
 @register_dataclass
@@ -30,26 +30,35 @@ class Params:
         effects: B, (q, q).
         free: (N, q). A free row holds that object's row of Ṽ. Any other row holds the values of
             its missing cells, less the column means, and its other entries are ignored.
+        private: With specificities, each object's coordinate on an axis of its own, (N, 1).
     """
 
     embedding: Array
     effects: Array
     free: Array
+    private: Array | None = None
+
+    @property
+    def specificities(self) -> Array | None:
+        """s, (N,): the squared distance between two objects gains the s of each."""
+        return None if self.private is None else self.private[..., 0] ** 2
 
     def centred(self) -> "Params":
         """The same point with the mean of U at 0, where equation (4) puts it."""
-        return replace(self, embedding=self.embedding - self.embedding.mean(0))
+        return replace(self, embedding=self.embedding - self.embedding.mean(0, keepdims=True))
 
 
 @dataclass(frozen=True)
 class Form:
-    """The choices that shape a compiled program. See `make_problem`."""
+    """The choices that shape a compiled program. `make_problem` explains the first five."""
 
     effects: str = "full"
     missing: str = "cell"
     level: str = "ratio"
     ties: str = "primary"
-    block_rows: int | None = None
+    specificities: bool = False
+    equal: bool = True  # every pair is there, with weight 1: Algorithm 2
+    complete: bool = False  # V has no gap, and so `Params.free` has no column
     feature_of_column: tuple[int, ...] | None = None  # a category's columns share a diagonal effect
 
     def __post_init__(self) -> None:
@@ -61,8 +70,8 @@ class Form:
             raise InputError(
                 f"ties={self.ties!r} needs level='ordinal': no other level can break a tie."
             )
-        if self.block_rows is not None and self.block_rows < 1:
-            raise InputError(f"block_rows must be at least 1, not {self.block_rows}.")
+        if not isinstance(self.specificities, bool | np.bool_):
+            raise InputError(f"specificities must be True or False, not {self.specificities!r}.")
 
 
 @register_dataclass
@@ -70,19 +79,25 @@ class Form:
 class Problem:
     """A pytree that `make_problem` builds. Its fields are not part of the public interface."""
 
-    targets: Array  # δ as tiles, with NaN for a missing pair
-    weights: Array | None  # w as tiles, with 0 for a missing pair; None if all are 1
+    layout: Layout
+    targets: Array  # δ by pair, and `absent` where there is none
+    weights: Array | None  # w by pair, and 0 where there is none; None if all are 1
     total: Array  # Σ w δ²
     scale: Array  # the root mean square of δ
+    degrees: Array  # each object's Σ w, (N, 1); 0 for an object that only pads N
     level: Level
+    loss: Loss
     known: Array  # V less `centre`, with 0 in its gaps
-    centre: Array
-    spread: Array
+    centre: Array  # (1, q)
+    spread: Array  # (1, q)
     gaps: Array
-    free_rows: Array  # the objects whose row of Ṽ is a parameter: the paper's V₂
+    free_rows: Array  # (N, 1): the objects whose row of Ṽ is a parameter, the paper's V₂
     laplacian: Laplacian
     regression: Regression  # with the free cells at 0
     form: Form = field(metadata={"static": True})
+    # Only on the way to a start: what every d² gains, and whether passes run in float32.
+    smoothing: Any = None
+    coarse: Any = None
 
     @property
     def n_objects(self) -> int:
@@ -93,147 +108,80 @@ class Problem:
         return self.known.shape[-1]
 
     @property
+    def real(self) -> Array:
+        """Which objects are not padding, (N, 1)."""
+        return self.degrees > 0
+
+    @property
     def may_have_free_cells(self) -> bool:
-        return self.form.missing == "cell" and self.n_known > 1
+        return self.form.missing == "cell" and self.n_known > 1 and not self.form.complete
 
     @property
     def free_cells(self) -> Array:
         """The gaps in rows that are not free as a whole."""
-        return self.gaps & ~self.free_rows[:, None]
+        return self.gaps & ~self.free_rows
 
     @property
-    def same_feature(self) -> np.ndarray:
-        """Whether two columns of V code the same feature, (q, q)."""
-        features = np.array(self.form.feature_of_column or range(self.n_known))
-        return (features[:, None] == features).astype(self.known.dtype)
+    def pair_weights(self) -> Array:
+        weights = self.weights
+        return is_pair(self.targets).astype(self.targets.dtype) if weights is None else weights
 
-    def shapes(self, n_components: int) -> tuple[tuple[int, int], ...]:
-        """The shape of each field of `Params`."""
+    def sum(self, by_pair: Array) -> Array:
+        """Σ w · over the pairs, of values that are finite everywhere."""
+        return jnp.sum(self.pair_weights * by_pair) / self.layout.copies
+
+    def like(self, n_components: int) -> Params:
+        """The shape and dtype of each field of `Params`."""
         n, q = self.n_objects, self.n_known
-        return (n, n_components), (q, q), (n, q)
+        shapes = [(n, n_components), (q, q), (n, 0 if self.form.complete else q)]
+        shapes += [(n, 1)] * self.form.specificities
+        leaves: list[Any] = [jax.ShapeDtypeStruct(shape, self.known.dtype) for shape in shapes]
+        return Params(*leaves)
+
+    def params(self, embedding: Array, effects: Array, free: Array, private: Any = None) -> Params:
+        """Parameters of the problem's form, with the usual start for any private coordinates."""
+        private = FIRST_PRIVATE * self.scale if private is None else private
+        return Params(
+            jnp.where(self.real, embedding, 0),
+            self.constrain(effects),
+            free[:, :0] if self.form.complete else jnp.where(self.real, free, 0),
+            jnp.where(self.real, private, 0) if self.form.specificities else None,
+        )
 
     def constrain(self, effects: Array) -> Array:
         """The nearest B of the problem's form."""
         if self.form.effects == "full":
             return effects
-        return jnp.diag(self.same_feature @ jnp.diag(effects) / self.same_feature.sum(1))
+        features = np.array(self.form.feature_of_column or range(self.n_known))
+        same = (features[:, None] == features).astype(effects.dtype)
+        return jnp.diag(same @ jnp.diag(effects) / same.sum(1))
 
     def filled(self, params: Params) -> Array:
         """V with the current values of the free cells, and with 0 on the free rows."""
         known = self.known
         if self.may_have_free_cells:
             known = jnp.where(self.gaps, params.free, known)
-        return jnp.where(self.free_rows[:, None], 0, known)
+        return jnp.where(self.free_rows, 0, known)
 
     @precise
     def configuration(self, params: Params) -> Array:
         """X = [U, Ṽ], (N, p + q), whose Euclidean distances approximate the dissimilarities."""
         explained = self.filled(params) @ self.constrain(params.effects)
-        explained = jnp.where(self.free_rows[:, None], params.free, explained)
+        if not self.form.complete:
+            explained = jnp.where(self.free_rows, params.free, explained)
         return jnp.concatenate([params.embedding, explained], axis=1)
 
+    def points(self, params: Params) -> Array:
+        """X, and then a column of the private coordinates if there are any."""
+        points = self.configuration(params)
+        return points if params.private is None else jnp.hstack([points, params.private])
 
-def make_problem(
-    dissimilarities: ArrayLike,
-    known: ArrayLike | None = None,
-    weights: ArrayLike | str | None = None,
-    *,
-    effects: str = "full",
-    missing: str = "cell",
-    level: str = "ratio",
-    ties: str = "primary",
-    block_rows: int | None = None,
-) -> Problem:
-    """Gather the data of a fit, and precompute what every step needs.
-
-    Shapes and options are checked, and values are not: they may be traced. `fit` checks both.
-
-    Args:
-        dissimilarities: δ, (N, N), with NaN for a missing pair. Its dtype is the problem's.
-        known: V, (N,) or (N, q), with NaN for a missing value. None gives ordinary MDS.
-        weights: w, (N, N), or "sammon". Weights or missing pairs select Algorithm 1, and
-            otherwise it is Algorithm 2. Under `jit`, missing pairs cannot be seen in time, so
-            Algorithm 2 takes shorter steps to the same optimum; pass weights to avoid that.
-        effects: The form of B: "full" or "diagonal".
-        missing: "cell" keeps every observed value. "row" is the paper's model, in which one gap
-            frees the object's whole row.
-        level: "ratio", "interval" or "ordinal": how δ may be transformed.
-        ties: At the ordinal level, "primary" lets equal dissimilarities part, and "secondary"
-            keeps them equal.
-        block_rows: The most rows in a tile of pairs. None suits the default device.
-    """
-    form = Form(effects, missing, level, ties, block_rows)
-    square = jnp.asarray(dissimilarities)
-    square = square.astype(jnp.result_type(square, float))
-    if square.ndim != 2 or square.shape[0] != square.shape[1]:
-        raise InputError(f"dissimilarities must be square, but their shape is {square.shape}.")
-    table = jnp.zeros((len(square), 0)) if known is None else jnp.asarray(known)
-    if table.ndim not in (1, 2) or len(table) != len(square):
-        raise InputError(f"known must have {len(square)} rows, but its shape is {table.shape}.")
-    table = table[:, None] if table.ndim == 1 else table
-
-    square = _symmetric(square)
-    if isinstance(weights, str):
-        check_choice("weights", weights, WEIGHTINGS)
-        weights = WEIGHTINGS[weights](square)
-    elif weights is not None:
-        if jnp.shape(weights) != square.shape:
-            raise InputError(f"weights must be {square.shape}, but they are {jnp.shape(weights)}.")
-        weights = _symmetric(jnp.asarray(weights, square.dtype))
-    elif not isinstance(square, jax.core.Tracer) and jnp.isnan(square).any():
-        weights = jnp.ones_like(square)
-    return assemble(square, table.astype(square.dtype), weights, form)
-
-
-@functools.partial(jax.jit, static_argnames="form")
-@precise
-def assemble(square: Array, known: Array, weights: Any, form: Form) -> Problem:
-    """`make_problem` for matrices that are known to be symmetric."""
-    gaps = jnp.isnan(known)
-    n_observed = jnp.sum(~gaps, axis=0, dtype=known.dtype)
-    centre = or_zero(known).sum(0) / n_observed
-    known = jnp.where(gaps, 0, or_zero(known) - centre)
-    free_rows = gaps.any(1) if form.missing == "row" else gaps.any(1) & gaps.all(1)
-
-    shape = tile_shape(len(square), form.block_rows)
-    targets = fold(square, shape)
-    laplacian: Laplacian = EqualWeights(free_rows)
-    if weights is not None:
-        weights = jnp.where(jnp.isnan(targets), 0, or_zero(fold(weights, shape)))
-        targets = jnp.where(weights > 0, targets, jnp.nan)
-        laplacian = AnyWeights.of(unfold(weights, len(square)), free_rows)
-    total, weight = _sums(targets, weights)
-    return Problem(
-        targets=targets,
-        weights=weights,
-        total=total,
-        scale=jnp.sqrt(total / weight),
-        level=LEVELS[form.level].of(targets, len(square), form.ties),
-        known=known,
-        centre=centre,
-        spread=safe_sqrt((known**2).sum(0) / n_observed),
-        gaps=gaps,
-        free_rows=free_rows,
-        laplacian=laplacian,
-        regression=Regression.on(jnp.where(free_rows[:, None], 0, known), laplacian),
-        form=form,
-    )
-
-
-def _sums(targets: Array, weights: Array | None) -> tuple[Array, Array]:
-    """Σ w δ² and Σ w, a tile at a time."""
-
-    def sums(tiles: tuple[Array, Array | None]) -> tuple[Array, Array]:
-        target, weight = tiles
-        weight = (~jnp.isnan(target)).astype(target.dtype) if weight is None else weight
-        return jnp.vdot(weight, or_zero(target) ** 2), weight.sum()
-
-    totals, weight_sums = jax.lax.map(sums, (targets, weights))
-    return totals.sum(), weight_sums.sum()
-
-
-@jax.jit
-def _symmetric(square: Array) -> Array:
-    """The mean of the two sides of each pair, or the one side that is there."""
-    mirrored = jnp.where(jnp.isnan(square), square.T, square)
-    return (mirrored + mirrored.T) / 2
+    def distances(self, here: Array, there: Array) -> Array:
+        """d for a block of pairs, from the `points` at their ends."""
+        if self.form.specificities:
+            squares = squared_distances(here[:-1], there[:-1]) + (here[-1] ** 2 + there[-1] ** 2)
+        else:
+            squares = squared_distances(here, there)
+        if self.smoothing is not None:
+            squares += self.smoothing.astype(squares.dtype)
+        return safe_sqrt(squares)

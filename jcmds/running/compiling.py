@@ -1,44 +1,130 @@
-"""Compiler options for the programs that the fitting layer runs.
+"""The programs that a fit runs: compiled with fitting effort, side by side, and kept on disk.
 
-JAX takes them only on an outermost `jit`, so the pure functions cannot carry them.
+JAX takes compiler options only on an outermost `jit`, so the pure functions cannot carry them.
 """
 
+import contextlib
 import functools
+import pickle
+import re
+import zlib
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.experimental import serialize_executable
 
-from jcmds.model.numerics import precise
+from jcmds.model.numerics import default_device, precise
+from jcmds.running import store
+from jcmds.running.fingerprint import fingerprint, settings
 
-# By the most pairs that a program will visit. A small fit is nearly all compiling, and the first
-# set compiles about five times as quickly as the last, for code about three times as slow.
+# XLA's options for a CPU, by the most pairs that a program will visit. A small fit is nearly all
+# compiling, and the first set compiles far more quickly than the last, for slower code.
 EFFORTS: dict[float, dict[str, Any]] = {
     3e5: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
     1e7: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
     np.inf: {"xla_cpu_prefer_vector_width": 512},  # ignored by a CPU without such vectors
 }
+MOST_IN_MEMORY = 512
 
 
-def compiled(function: Callable[..., Any], *static: int, work: float) -> Callable[..., Any]:
+class Pending(NamedTuple):
+    program: Future
+    outputs: Any  # their shapes and dtypes, with which the next program can be prepared
+
+
+_programs: dict[Any, Pending] = {}
+_unknown_options: set[str] = set()
+_workers = ThreadPoolExecutor(2, "jcmds-compiler")
+
+
+@dataclass(frozen=True)
+class Program:
+    function: Callable[..., Any]
+    static: tuple[int, ...]
+    effort: float
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.set_mesh(None):  # the user's mesh is for their own arrays
+            if jax.config.jax_disable_jit:
+                return precise(self.function)(*arguments)
+            return self.prepare(*arguments).program.result()(*self._split(arguments)[1])
+
+    def prepare(self, *arguments: Any) -> Pending:
+        """Begin to load or compile for arguments like these. A later call waits for the rest."""
+        static, dynamic = self._split(arguments)
+        leaves, tree = jax.tree.flatten(dynamic)
+        with jax.set_mesh(None):
+            device = default_device()
+            signature = self, static, tree, tuple(map(_outline, leaves)), settings()
+            if (found := _programs.get((signature, device))) is None:
+                if len(_programs) >= MOST_IN_MEMORY:
+                    _programs.pop(next(iter(_programs)), None)
+                found = _programs[signature, device] = self._start(signature, device, arguments)
+        return found
+
+    def _split(self, arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
+        dynamic = [value for index, value in enumerate(arguments) if index not in self.static]
+        return tuple(arguments[index] for index in self.static), dynamic
+
+    def _start(self, signature: Any, device: Any, arguments: tuple[Any, ...]) -> Pending:
+        key = fingerprint(signature, device) if jax.process_count() == 1 else None
+        if key and (entry := store.read(key)):
+            with contextlib.suppress(Exception):  # whatever it is, compiling mends it
+                loaded: Future = Future()
+                loaded.set_result(_load(entry, device))
+                return Pending(loaded, loaded.result().out_info)
+        # JAX's settings belong to a thread, so tracing stays on this one.
+        lowered = jax.jit(precise(self.function), static_argnums=self.static).lower(*arguments)
+        options = EFFORTS[self.effort] if device.platform == "cpu" else {}
+        return Pending(_workers.submit(_compile_and_keep, lowered, options, key), lowered.out_info)
+
+
+def compiled(function: Callable[..., Any], *static: int, work: float) -> Program:
     """`function` under `jit`, with as much optimizing as `work` visits to pairs will repay."""
-    return _jit(function, static, min(most for most in EFFORTS if work <= most))
+    return Program(function, static, min(most for most in EFFORTS if work <= most))
 
 
-@functools.cache
-def _jit(function: Callable[..., Any], static: tuple[int, ...], most: float) -> Callable[..., Any]:
-    options = dict(option for option in EFFORTS[most].items() if _is_known(*option))
-    return jax.jit(precise(function), static_argnums=static, compiler_options=options)
+def _outline(leaf: Any) -> tuple[Any, ...]:
+    kind, sharding = jax.typeof(leaf), getattr(leaf, "sharding", None)
+    spread = sharding if sharding is not None and sharding.num_devices > 1 else None
+    return kind.shape, kind.dtype, spread
 
 
-@functools.cache
-def _is_known(name: str, value: Any) -> bool:
+def _compile_and_keep(lowered: Any, options: dict[str, Any], key: str | None) -> Any:
+    program = _compile(lowered, options)
+    if key and store.folder():
+        with contextlib.suppress(Exception):  # not every backend can serialize
+            entry = "lapack" in lowered.as_text(), serialize_executable.serialize(program)
+            store.write(key, zlib.compress(pickle.dumps(entry), 1))
+    return program
+
+
+def _compile(lowered: Any, options: dict[str, Any]) -> Any:
     """XLA drops options from time to time, and refuses one that it does not know."""
-    if jax.default_backend() != "cpu":
-        return False
+    options = {name: value for name, value in options.items() if name not in _unknown_options}
     try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        if not (refused := set(re.findall(r"xla_\w+", str(error))) & options.keys()):
+            raise
+        _unknown_options.update(refused)
+        return _compile(lowered, options)
+
+
+def _load(entry: bytes, device: Any) -> Any:
+    needs_lapack, parts = pickle.loads(zlib.decompress(entry))
+    if needs_lapack:
+        _link_lapack()
+    return serialize_executable.deserialize_and_load(*parts, device.client, [device])
+
+
+@functools.cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK when it first lowers a call to it. Without that, a stored call crashes."""
+    jax.jit(functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)).lower(
+        np.ones((1, 1), np.float32)
+    )

@@ -12,14 +12,19 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jcmds.model.numerics import default_device
 from jcmds.model.problem import Params, Problem
-from jcmds.running.compiling import compiled
-from jcmds.solvers.loop import Method, Rule, Run, advance, begin
-from jcmds.solvers.methods import Solver, make_method
+from jcmds.running.compiling import Program, compiled
+from jcmds.running.devices import fetch, local_devices, mesh_of
+from jcmds.solvers.loop import Rule, Run, advance, begin
+from jcmds.solvers.methods import make_method
+from jcmds.solvers.starts import random_start
 
 LONGEST_SLICE = 24  # passes; a lane whose run has ended idles until the slice does
-PAIRS_PER_SLICE = 1e8  # under a second on a CPU, so that Ctrl-C is felt at once
+PAIRS_PER_SLICE = 1e8  # about a second on a CPU, so that Ctrl-C is felt at once
 TYPICAL_PASSES = 100
+
+Drawn = Callable[[Array, Problem, int], Params]  # a random start, such as `random_start`
 
 
 class Capacity(NamedTuple):
@@ -32,55 +37,111 @@ class Capacity(NamedTuple):
 CPU, ACCELERATOR = Capacity(32, 2**16), Capacity(4096, 2**26)
 
 
+class Setup(NamedTuple):
+    """What shapes the programs, beside the problem."""
+
+    solver: Any
+    n_components: int
+    mesh: Mesh | None
+
+
+class Starts(NamedTuple):
+    """Start number k is row k of `fixed`, or else drawn from k and the seed alone."""
+
+    fixed: np.ndarray  # flat parameters
+    drawn: Drawn | None = None
+    seed: np.ndarray = np.zeros(2, np.uint32)
+
+
 class Lanes:
     """`width` lanes, on as many local devices as the starts can fill.
 
     A device has the same number of lanes however many devices there are, so a run does the same
-    arithmetic wherever it goes.
+    arithmetic wherever it goes. If the pairs are spread over the devices, so is every lane.
     """
 
-    def __init__(
-        self, problem: Problem, n_components: int, n_starts: int, solver: Solver, rule: Rule
-    ) -> None:
-        capacity = CPU if jax.default_backend() == "cpu" else ACCELERATOR
-        n_pairs = problem.targets.size
-        each = max(1, min(n_starts, capacity.lanes, capacity.pairs // n_pairs))
-        devices = jax.local_devices()[: math.ceil(n_starts / jax.process_count() / each)]
-        budget = np.int32(np.clip(PAIRS_PER_SLICE / (each * n_pairs), 1, LONGEST_SLICE))
+    def __init__(self, problem: Problem, n_components: int, n_starts: int, solver: Any) -> None:
+        capacity = CPU if default_device().platform == "cpu" else ACCELERATOR
+        work = problem.targets.size * max(1, (n_components + problem.n_known) // 16)
+        each = 1 if n_starts == 1 else max(1, min(capacity.lanes, capacity.pairs // work))
+        each = each if capacity is CPU else min(each, n_starts)
+        self.spans_hosts = problem.layout.mesh is not None
+        n_devices = 1 if self.spans_hosts else math.ceil(n_starts / jax.process_count() / each)
+        devices = local_devices()[:n_devices]
 
-        mesh, self._shared = None, (problem, rule, budget)
-        if len(devices) > 1:
-            mesh = Mesh(np.array(devices), ("lanes",))
-            self._shared = jax.device_put(self._shared, NamedSharding(mesh, PartitionSpec()))
-        self._static = solver, n_components, mesh
-        self._program = compiled(_over_lanes, 0, 1, 2, 3, work=n_starts * n_pairs * TYPICAL_PASSES)
         self.width = each * len(devices)
+        mesh = mesh_of(devices, "lanes") if len(devices) > 1 else None
+        self._setup = Setup(solver, n_components, mesh)
+        self._budget = np.int32(np.clip(PAIRS_PER_SLICE / (each * work), 1, LONGEST_SLICE))
+        self._work = each * work * TYPICAL_PASSES
+        self.size = sum(leaf.size for leaf in jax.tree.leaves(problem.like(n_components)))
 
-    def begin(self, starts: Params) -> Run:
-        return jax.device_get(self._program(_begin, *self._static, self._shared, starts))
+    def load(self, problem: Problem, rule: Rule) -> None:
+        """Set the problem and the rule for the runs to come. Their shapes must not change."""
+        self._shared, self._dtype = (problem, rule, self._budget), problem.known.dtype
+        if (mesh := self._setup.mesh) is not None:
+            self._shared = jax.device_put(self._shared, NamedSharding(mesh, PartitionSpec()))
+
+    def prepare(self, drawn: Drawn | None) -> None:
+        """Set both programs compiling, while the caller makes the starts."""
+        if self._setup.mesh is None and not self.spans_hosts:
+            program, arguments = self._beginning(Starts(np.zeros((0, self.size)), drawn), [0])
+            runs = jax.tree.map(_like, program.prepare(*arguments).outputs)
+            compiled(_advance, 0, work=self._work).prepare(self._setup, self._shared, runs)
+
+    def begin(self, starts: Starts, numbers: np.ndarray) -> Run:
+        program, arguments = self._beginning(starts, numbers)
+        return fetch(program(*arguments))
 
     def advance(self, runs: Run) -> tuple[Run, np.ndarray]:
         """One slice of steps, and each lane's stress on entry and after each of its steps."""
-        return jax.device_get(self._program(_advance, *self._static, self._shared, runs))
+        return fetch(compiled(_advance, 0, work=self._work)(self._setup, self._shared, runs))
+
+    def _beginning(self, starts: Starts, numbers: Any) -> tuple[Program, tuple[Any, ...]]:
+        numbers = np.resize(numbers, self.width).astype(np.int32)
+        given = numbers < len(starts.fixed)
+        positions = np.zeros((self.width, self.size), self._dtype)
+        positions[given] = starts.fixed[numbers[given]]
+        light = starts.drawn in (None, random_start) and isinstance(self._setup.solver, str)
+        program = compiled(_begin, 0, 1, work=self.width * self.size if light else self._work)
+        batch = positions, given, numbers
+        return program, (self._setup, starts.drawn, self._shared, starts.seed, batch)
 
 
-def _begin(method: Method, rule: Rule, budget: Array, start: Params) -> Run:
-    return begin(method, rule, ravel_pytree(start)[0])
+def _like(output: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(output.shape, output.dtype)
 
 
-def _advance(method: Method, rule: Rule, budget: Array, run: Run) -> tuple[Run, Array]:
-    return advance(method, rule, run, LONGEST_SLICE + 1, budget)
+def _begin(setup: Setup, drawn: Drawn | None, shared: Any, seed: Array, batch: Any) -> Run:
+    def one(shared: Any, lane: Any) -> Run:
+        (problem, rule, _), seed = shared
+        position, given, number = lane
+        if drawn is not None:
+            key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), number)
+            with jax.threefry_partitionable(True):  # so that padding leaves the draws as they are
+                start = drawn(key, problem, setup.n_components)
+            position = jnp.where(given, position, ravel_pytree(start)[0])
+        method = make_method(problem, problem.like(setup.n_components), setup.solver)
+        return jax.tree.map(_as_data, begin(method, rule, position))
+
+    return _over_lanes(one, setup.mesh, (shared, seed), batch)
 
 
-def _over_lanes(
-    work: Callable, solver: Solver, n_components: int, mesh: Mesh | None, shared: Any, batch: Any
-) -> Any:
-    def on_device(shared: Any, batch: Any) -> Any:
+def _advance(setup: Setup, shared: Any, runs: Run) -> tuple[Run, Array]:
+    def one(shared: Any, run: Run) -> tuple[Run, Array]:
         problem, rule, budget = shared
-        shapes = problem.shapes(n_components)
-        like = Params(*(jnp.zeros(shape, problem.targets.dtype) for shape in shapes))
-        method = make_method(problem, like, solver)
-        run = functools.partial(work, method, rule, budget)
+        method = make_method(problem, problem.like(setup.n_components), setup.solver)
+        if not isinstance(setup.solver, str):
+            memory = method.begin(run.point.position)[1]  # only for its types
+            run = run._replace(memory=jax.tree.map(_as_type_of, memory, run.memory))
+        return jax.tree.map(_as_data, advance(method, rule, run, LONGEST_SLICE + 1, budget))
+
+    return _over_lanes(one, setup.mesh, shared, runs)
+
+
+def _over_lanes(one: Callable, mesh: Mesh | None, shared: Any, batch: Any) -> Any:
+    def on_device(shared: Any, batch: Any) -> Any:
+        run = functools.partial(one, shared)
         if len(jax.tree.leaves(batch)[0]) > 1:
             return jax.vmap(run)(batch)
         # XLA would keep an axis of length 1, and choose slower kernels for it.
@@ -93,3 +154,16 @@ def _over_lanes(
         on_device, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
     )
     return spread(shared, batch)
+
+
+def _is_key(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def _as_data(leaf: Any) -> Any:
+    """Between slices a solver's state is in NumPy arrays, which cannot hold a key."""
+    return jax.random.key_data(leaf) if _is_key(leaf) else leaf
+
+
+def _as_type_of(like: Any, data: Array) -> Array:
+    return jax.random.wrap_key_data(data, impl=jax.random.key_impl(like)) if _is_key(like) else data

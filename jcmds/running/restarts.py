@@ -8,21 +8,19 @@ A run that passes a horizon is set aside until all others have ended or passed i
 are the hopeless ones dropped, so the outcome does not depend on the order in which runs were made.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jcmds.model.problem import Params
-from jcmds.running.lanes import Lanes
+from jcmds.running.devices import from_all_hosts
+from jcmds.running.lanes import Lanes, Starts
 from jcmds.running.progress import Progress
 from jcmds.solvers.loop import Status
 
 FIRST_HORIZON = 256  # passes; it doubles each time
 PATIENCE = 16  # a run goes on if this many times its recent gain would make it the best
-
-Starts = Callable[[np.ndarray], Params]  # from the numbers of some starts to a batch of them
+N_LEADERS = 8  # runs whose last position is kept
 
 
 class Winner(NamedTuple):
@@ -31,7 +29,6 @@ class Winner(NamedTuple):
     stress: float
     number: int
     n_passes: int
-    position: np.ndarray
     history: np.ndarray
 
 
@@ -41,6 +38,11 @@ class Outcome(NamedTuple):
     stress: np.ndarray
     status: np.ndarray
     winner: Winner
+    leaders: dict[int, np.ndarray]  # by the number of the start
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.leaders[self.winner.number]
 
 
 class _Batch(NamedTuple):
@@ -54,17 +56,24 @@ def run_restarts(
     lanes: Lanes, starts: Starts, n_starts: int, *, may_drop: bool, show: bool | None
 ) -> Outcome:
     """Under `jax.distributed`, each process runs a share of the starts, and all get the outcome."""
-    numbers = np.arange(jax.process_index(), n_starts, jax.process_count())
+    alone = jax.process_count() == 1 or lanes.spans_hosts
+    gather = np.atleast_1d if alone else from_all_hosts
+    numbers = (
+        np.arange(n_starts)
+        if alone
+        else np.arange(jax.process_index(), n_starts, jax.process_count())
+    )
     horizon = FIRST_HORIZON if may_drop else np.inf
     with Progress(show, len(numbers), "start") as progress:
         race = _Race(lanes, starts, n_starts, progress)
         slow = race.run(numbers, None, horizon)
-        while _gather(_size(slow)).any():
+        while gather(_size(slow)).any():
             lowest = np.min(slow.runs.point.stress, initial=np.inf) if slow else np.inf
-            best = _gather(min(race.winner.stress, float(lowest))).min()
+            best = gather(min(race.winner.stress, float(lowest))).min()
             horizon *= 2
             slow = race.run(numbers[:0], slow and race.drop_hopeless(slow, best), horizon)
-    return _pool(Outcome(race.stress, race.status, race.winner))
+    outcome = Outcome(race.stress, race.status, race.winner, race.leaders)
+    return outcome if alone else _pool(outcome)
 
 
 class _Race:
@@ -73,7 +82,8 @@ class _Race:
     def __init__(self, lanes: Lanes, starts: Starts, n_starts: int, progress: Progress) -> None:
         self.lanes, self.starts, self.progress = lanes, starts, progress
         self.stress, self.status = np.zeros(n_starts), np.zeros(n_starts, dtype=np.int32)
-        self.winner = Winner(np.inf, 0, 0, np.zeros(0), np.zeros(0))
+        self.winner = Winner(np.inf, 0, 0, np.zeros(0))
+        self.leaders: dict[int, np.ndarray] = {}
         self.histories: dict[int, list[np.ndarray]] = {}
 
     def run(self, waiting: np.ndarray, active: _Batch | None, horizon: float) -> _Batch | None:
@@ -98,17 +108,21 @@ class _Race:
         return self._retire(_Batch(batch.numbers, batch.runs._replace(status=status)))
 
     def _begin(self, numbers: np.ndarray) -> _Batch:
-        runs = self.lanes.begin(self.starts(np.resize(numbers, self.lanes.width)))
-        self.histories |= {k: [first] for k, first in zip(numbers, runs.point.stress, strict=False)}
+        runs = self.lanes.begin(self.starts, numbers)
+        for k, stress, n_iter in zip(numbers, runs.point.stress, runs.n_iter, strict=False):
+            self.histories[k] = [stress] if n_iter == 0 else []
         return _Batch(numbers, _take(runs, np.s_[: len(numbers)]))
 
     def _advance(self, batch: _Batch) -> _Batch:
         numbers, before = batch
         spare_lanes_hold_copies = np.arange(self.lanes.width) % len(numbers)
-        moved = self.lanes.advance(_take(before, spare_lanes_hold_copies))
-        after, records = _take(moved, np.s_[: len(numbers)])
-        for k, record, n_steps in zip(numbers, records, after.n_iter - before.n_iter, strict=True):
-            self.histories[k].append(record[1 : n_steps + 1])
+        filled = (
+            before if len(numbers) == self.lanes.width else _take(before, spare_lanes_hold_copies)
+        )
+        after, records = _take(self.lanes.advance(filled), np.s_[: len(numbers)])
+        firsts, lasts = (before.n_iter >= 0).astype(int), after.n_iter - before.n_iter.clip(0)
+        for k, record, first, last in zip(numbers, records, firsts, lasts, strict=True):
+            self.histories[k].append(record[first : last + 1])
         return _Batch(numbers, after)
 
     def _retire(self, batch: _Batch) -> _Batch:
@@ -119,36 +133,33 @@ class _Race:
             self.status[k], history = runs.status[lane], self.histories.pop(k)
             self.stress[k] = np.nan if self.status[k] == Status.FAILED else runs.point.stress[lane]
             if (self.stress[k], k) < self.winner[:2]:  # never true of NaN
-                details = runs.n_passes[lane], runs.point.position[lane], np.hstack(history)
-                self.winner = Winner(self.stress[k], k, *details)
+                self.winner = Winner(self.stress[k], k, runs.n_passes[lane], np.hstack(history))
+            if self.status[k] != Status.FAILED:
+                self.leaders[k] = runs.point.position[lane].copy()
+        ranked = sorted(self.leaders, key=lambda k: (self.stress[k], k))
+        self.leaders = {k: self.leaders[k] for k in ranked[:N_LEADERS]}
         lowest = np.fmin.reduce(runs.point.stress, initial=self.winner.stress)
         self.progress.update(int(ended.sum()), f"step {runs.n_iter.max()}, stress {lowest:.6g}")
         return _take(batch, ~ended)
 
 
-def _gather(value: Any) -> np.ndarray:
-    """Every process's value, stacked."""
-    if jax.process_count() == 1:
-        return np.asarray(value)[None]
-    from jax.experimental.multihost_utils import process_allgather
-
-    return process_allgather(value)
-
-
 def _pool(own: Outcome) -> Outcome:
     """One outcome from those of all processes."""
-    stress, status = _gather(own.stress).sum(0, dtype=float), _gather(own.status).sum(0)
-    best = int(np.argmin(np.nan_to_num(stress, nan=np.inf)))
-    owner = best % jax.process_count()
+    stress, status = from_all_hosts(own.stress).sum(0, float), from_all_hosts(own.status).sum(0)
+    ranked = [k for k in np.argsort(stress, kind="stable")[:N_LEADERS] if stress[k] == stress[k]]
 
-    def from_owner(values: np.ndarray) -> np.ndarray:
-        lengths = _gather(len(values))
-        padded = np.pad(values.astype(float), (0, lengths.max() - len(values)))
-        return _gather(padded)[owner, : lengths[owner]]
+    def from_owner(number: int, values: Any) -> np.ndarray:
+        lengths, owner = from_all_hosts(len(values)), number % jax.process_count()
+        padded = np.pad(np.asarray(values, float), (0, lengths.max() - len(values)))
+        return from_all_hosts(padded)[owner, : lengths[owner]]
 
-    position, history = from_owner(own.winner.position), from_owner(own.winner.history)
-    n_passes = _gather(np.int32(own.winner.n_passes))[owner]
-    return Outcome(stress, status, Winner(stress[best], best, n_passes, position, history))
+    best = int(ranked[0]) if ranked else 0
+    n_passes, history = (
+        from_owner(best, [own.winner.n_passes]),
+        from_owner(best, own.winner.history),
+    )
+    leaders = {int(k): from_owner(k, own.leaders.get(k, [])) for k in ranked}
+    return Outcome(stress, status, Winner(stress[best], best, int(n_passes[0]), history), leaders)
 
 
 def _size(batch: _Batch | None) -> int:
@@ -156,10 +167,14 @@ def _size(batch: _Batch | None) -> int:
 
 
 def _take(batch: Any, lanes: slice | np.ndarray) -> Any:
+    if isinstance(lanes, np.ndarray) and lanes.dtype == bool and lanes.all():
+        return batch  # one large run is not copied at every slice
     return jax.tree.map(lambda leaf: leaf[lanes], batch)
 
 
 def _join(first: _Batch | None, second: _Batch) -> _Batch:
-    if first is None:
+    if first is None or not _size(first):
         return second
+    if not _size(second):
+        return first
     return jax.tree.map(lambda *pair: np.concatenate(pair), first, second)

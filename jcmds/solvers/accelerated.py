@@ -33,11 +33,13 @@ class Memory(NamedTuple):
     length: Array  # the share of the quasi-Newton step to try next
 
 
-def accelerated(evaluate: Callable[[Array], Point]) -> Method:
+def accelerated(evaluate: Callable[[Array], Point], eps: Array | None = None) -> Method:
+    """`eps` is the precision of `evaluate`, if that is not its dtype's."""
+
     def begin(position: Array) -> tuple[Point, Memory]:
         rows = jnp.zeros((N_SECANTS, len(position)), position.dtype)
         inverse, one = jnp.zeros((N_SECANTS, N_SECANTS), rows.dtype), jnp.ones((), rows.dtype)
-        return evaluate(position), Memory(rows, rows, rows, inverse[0], inverse, one, one)
+        return Point.blank(position), Memory(rows, rows, rows, inverse[0], inverse, one, one)
 
     def attempt(point: Point, memory: Memory) -> Attempt:
         direction = _direction(point, memory)
@@ -46,9 +48,10 @@ def accelerated(evaluate: Callable[[Array], Point]) -> Method:
         trial = evaluate(point.position + move)
 
         # Near the optimum a step gains less than stress can show, and only the gradient guides it.
-        rounding = 4 * jnp.finfo(move.dtype).eps * jnp.sqrt(point.stress)
+        rounding = 4 * (jnp.finfo(move.dtype).eps if eps is None else eps) * _root(point.stress)
         gain = -SUFFICIENT_DECREASE * (point.gradient @ move)
-        accepted = (trial.stress <= point.stress - gain + rounding) | (memory.length == 0)
+        accepted = trial.stress <= point.stress - gain + rounding
+        accepted |= (memory.length == 0) | point.is_blank
         # A trial that overshot is forgotten: its curvature would mislead the steps after it.
         onward = trial, _learn(memory, point, trial)
         again = point, memory._replace(length=memory.length / 2)
@@ -56,6 +59,11 @@ def accelerated(evaluate: Callable[[Array], Point]) -> Method:
         return Attempt(point, memory, accepted)
 
     return Method(begin, attempt)
+
+
+def _root(stress: Array) -> Array:
+    """The size of the residuals, which sets that of the rounding in stress."""
+    return jnp.maximum(jnp.sqrt(jnp.abs(stress)), jnp.abs(stress))
 
 
 def _direction(point: Point, memory: Memory) -> Array:
@@ -86,5 +94,5 @@ def _learn(memory: Memory, point: Point, trial: Point) -> Memory:
         inverse=jnp.concatenate([jnp.where(convex, column, 0)[:, None], rest], axis=1),
         stretch=jnp.where(convex, safe_divide(curvature, size), memory.stretch),
         # Where stress curves downward, as it does on leaving a saddle, the steps must grow.
-        length=jnp.where(convex, 1, 2 * memory.length),
+        length=jnp.where(convex | point.is_blank, 1, 2 * memory.length),
     )

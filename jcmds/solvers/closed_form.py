@@ -7,10 +7,19 @@ import jax.numpy as jnp
 from jax import Array
 
 from jcmds.model.imputation import params_at
-from jcmds.model.numerics import precise, safe_divide, safe_sqrt, solve_small
-from jcmds.model.pairs import or_zero, sweep
+from jcmds.model.numerics import (
+    is_pair,
+    masked_mean,
+    or_zero,
+    precise,
+    safe_divide,
+    safe_sqrt,
+    solve_small,
+)
 from jcmds.model.problem import Params, Problem
-from jcmds.solvers.classical import floored_root, leading_eigenvectors, squares_product
+from jcmds.model.sweep import sweep
+from jcmds.solvers.classical import floored_root, leading_eigenvectors
+from jcmds.solvers.completion import squares_product
 
 
 @functools.partial(jax.jit, static_argnames=("n_components", "n_rounds"))
@@ -30,27 +39,27 @@ def closed_form(
             more, such as 1e-4, since no step revives an axis that is all zero.
         n_rounds: Above 128 objects, the rounds of subspace iteration that find U.
     """
-    complete = ~problem.gaps.any(1, keepdims=True)
+    complete = problem.real & ~problem.gaps.any(1, keepdims=True)
 
     def centred(values: Array) -> Array:
-        return jnp.where(complete, values - jnp.mean(values, axis=0, where=complete), 0)
+        return jnp.where(complete, values - masked_mean(values, complete), 0)
 
     known = centred(problem.known)
     effects = _effects(problem, known, complete, floor)
     explained = known @ effects
-    squares = squares_product(problem)
+    squares = squares_product(problem, n_components + problem.n_known)
 
     def unexplained_gram(block: Array) -> Array:
         return -centred(squares(centred(block))) / 2 - explained @ (explained.T @ block)
 
     values, vectors = leading_eigenvectors(unexplained_gram, problem, n_components, n_rounds)
-    anchors = jnp.concatenate([vectors * floored_root(values, floor), explained], axis=1)
+    anchors = jnp.concatenate([vectors * floored_root(values, floor)[None], explained], axis=1)
 
     # Gower's formula for adding a point to a classical scaling.
     inner = squares(centred(anchors))
-    inner = (jnp.mean(inner, axis=0, where=complete) - inner) / 2
+    inner = (masked_mean(inner, complete) - inner) / 2
     points = jnp.where(complete, anchors, solve_small(anchors.T @ anchors, inner.T).T)
-    origin = jnp.mean(problem.known, axis=0, where=complete) @ effects
+    origin = masked_mean(problem.known, complete) @ effects
     return params_at(problem, points[:, :n_components], effects, points[:, n_components:] + origin)
 
 
@@ -60,16 +69,15 @@ def _effects(problem: Problem, known: Array, complete: Array, floor: float) -> A
         return jnp.zeros((0, 0), known.dtype)
     covariance = problem.constrain(known.T @ known) / jnp.sum(complete, dtype=known.dtype)
     variances, axes = jnp.linalg.eigh(covariance)
-    whitening = axes * safe_divide(jnp.ones_like(variances), safe_sqrt(variances)) @ axes.T
+    whitening = axes * safe_divide(jnp.ones_like(variances), safe_sqrt(variances))[None] @ axes.T
 
     def moments(here: Array, there: Array, tile: Array) -> tuple[None, Array]:
-        used = here[0][:, None] * there[0] * ~jnp.isnan(tile)
-        squares = [(a[:, None] - b) ** 2 for a, b in zip(here[1:], there[1:], strict=True)]
-        terms = [used, *(used * square for square in squares), used * or_zero(tile) ** 2]
-        table = jnp.stack(terms).reshape(len(terms), -1)
+        used = jnp.where(is_pair(tile), here[0] * there[0], 0)[None]
+        terms = [jnp.ones_like(used), (here[1:] - there[1:]) ** 2, or_zero(tile)[None] ** 2]
+        table = (used * jnp.concatenate(terms)).reshape(len(here) + 1, -1)
         return None, table[:-1] @ table.T
 
     columns = jnp.concatenate([complete.astype(known.dtype), known @ whitening], axis=1)
-    normal = sweep(moments, columns, problem.targets)[1].sum(0)
+    normal = sweep(problem.layout, moments, columns, problem.targets)[1].sum(0)
     slopes = solve_small(normal[:, :-1], normal[:, -1:])[1:, 0]
-    return whitening * safe_sqrt(jnp.maximum(slopes, floor * problem.scale**2))
+    return whitening * safe_sqrt(jnp.maximum(slopes, floor * problem.scale**2))[None]

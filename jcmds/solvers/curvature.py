@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +13,12 @@ from jax.flatten_util import ravel_pytree
 from jcmds.model.majorization import precondition
 from jcmds.model.numerics import precise
 from jcmds.model.problem import Params, Problem
-from jcmds.solvers.gradient import units
 from jcmds.solvers.methods import Flat
+from jcmds.solvers.units import units
 
 
 class Curvature:
-    """Linear maps at one point, on flat vectors in the units of `gradient.units`."""
+    """Linear maps at one point, on flat vectors in the units of `units`."""
 
     def __init__(self, problem: Problem, params: Params) -> None:
         self.problem, self.params, self.flat = problem, params, Flat(problem, params)
@@ -31,8 +32,10 @@ class Curvature:
     def project(self, vector: Array) -> Array:
         """Drop the entries that the model ignores, and the rigid motions."""
         problem, parts = self.problem, self.flat.unravel(vector)
-        free = jnp.where(problem.free_rows[:, None] | problem.gaps, parts.free, 0)
-        vector = ravel_pytree(Params(parts.embedding, problem.constrain(parts.effects), free))[0]
+        free = jnp.where(problem.free_rows | problem.gaps, parts.free, 0)
+        vector = ravel_pytree(replace(parts, effects=problem.constrain(parts.effects), free=free))[
+            0
+        ]
         return vector - self.idle @ (self.idle_inverse @ vector)
 
     @precise
@@ -52,15 +55,15 @@ class Curvature:
 
 def _rigid_motions(problem: Problem, params: Params) -> Iterator[Params]:
     """Shifts and rotations of U, and rotations of Ṽ if B is full."""
-    embedding, effects, free = (jnp.zeros_like(leaf) for leaf in jax.tree.leaves(params))
-    p, dtype = embedding.shape[1], embedding.dtype
+    still = jax.tree.map(jnp.zeros_like, params)
+    p, dtype = still.embedding.shape[1], still.embedding.dtype
     for axis in range(p):
-        yield Params(embedding.at[:, axis].set(problem.scale), effects, free)
+        yield replace(still, embedding=still.embedding.at[:, axis].set(problem.scale))
     for turn in _turns(p, dtype):
-        yield Params(params.embedding @ turn, effects, free)
+        yield replace(still, embedding=params.embedding @ turn)
     for turn in _turns(problem.n_known if problem.form.effects == "full" else 0, dtype):
-        rows = jnp.where(problem.free_rows[:, None], params.free @ turn, 0)
-        yield Params(embedding, params.effects @ turn, rows)
+        rows = jnp.where(problem.free_rows, params.free @ turn, 0)
+        yield replace(still, effects=params.effects @ turn, free=rows)
 
 
 def _turns(n_axes: int, dtype: np.dtype) -> Iterator[np.ndarray]:

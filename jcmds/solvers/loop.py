@@ -31,6 +31,16 @@ class Point(NamedTuple):
     gradient: Array
     change: Array  # what a majorization step would add to `position`
 
+    @classmethod
+    def blank(cls, position: Array) -> "Point":
+        """A point not yet measured. A step of length 0 will, so only one pass is compiled."""
+        zeros = jnp.zeros_like(position)
+        return cls(position, jnp.asarray(jnp.finfo(zeros.dtype).max), zeros, zeros)
+
+    @property
+    def is_blank(self) -> Array:
+        return self.stress == jnp.finfo(self.stress.dtype).max
+
     @property
     def stationarity(self) -> Array:
         """The length of `change` in the metric H, over √(Σ w δ²). It has no units."""
@@ -90,8 +100,11 @@ class Run(NamedTuple):
 
 def begin(method: Method, rule: Rule, position: Array) -> Run:
     point, memory = method.begin(position)
-    n_iter = jnp.int32(0)
-    return Run(point, memory, n_iter, n_iter + 1, rule.status(point, jnp.inf, n_iter))
+    n_iter = -jnp.int32(point.is_blank)
+    status = jnp.where(
+        point.is_blank, jnp.int32(Status.RUNNING), rule.status(point, jnp.inf, n_iter)
+    )
+    return Run(point, memory, n_iter, n_iter + 1, status)
 
 
 def advance(
@@ -100,9 +113,9 @@ def advance(
     """Step until the rule says stop, or until `budget` more passes are spent.
 
     Returns the run, and the stress on entry and after each step, padded to `n_records` with the
-    last of them.
+    last of them. Measuring a blank point counts as the entry, and not as a step.
     """
-    entry = run
+    entry, first = run, jnp.maximum(run.n_iter, 0)
 
     def unfinished(state: tuple[Run, Array]) -> Array:
         run, _ = state
@@ -116,8 +129,8 @@ def advance(
         decrease = jnp.where(moved, run.point.stress - point.stress, jnp.inf)
         status = rule.status(point, decrease, n_iter)
         run = Run(point, memory, n_iter, run.n_passes + jnp.int32(n_passes), status)
-        return run, history.at[n_iter - entry.n_iter].set(point.stress, mode="drop")
+        return run, history.at[n_iter - first].set(point.stress, mode="drop")
 
     run, history = lax.while_loop(unfinished, step, (run, jnp.full(n_records, run.point.stress)))
-    reached = jnp.arange(n_records, dtype=jnp.int32) <= run.n_iter - entry.n_iter
+    reached = jnp.arange(n_records, dtype=jnp.int32) <= run.n_iter - first
     return run, jnp.where(reached, history, run.point.stress)

@@ -1,27 +1,23 @@
 """A whole run as one pure function, differentiable by the implicit function theorem."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
-from jax.scipy.sparse.linalg import cg
 from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
 
 from jcmds.errors import InputError
-from jcmds.model.numerics import precise
+from jcmds.model.assembly import with_exact_laplacian
+from jcmds.model.numerics import conjugate_gradients, precise
 from jcmds.model.objective import stress
 from jcmds.model.problem import Params, Problem
 from jcmds.solvers.curvature import Curvature
 from jcmds.solvers.loop import Rule, Status, advance, begin
-from jcmds.solvers.methods import Solver, check_solver, make_method
-
-MAX_ADJOINT_STEPS = 2000
+from jcmds.solvers.methods import make_method, wants_exact_steps
 
 
 @register_dataclass
@@ -50,7 +46,7 @@ class Solution:
 
     @property
     def converged(self) -> Array:
-        return (self.status == Status.CONVERGED) | (self.status == Status.SMALL_DECREASE)
+        return (self.status == int(Status.CONVERGED)) | (self.status == int(Status.SMALL_DECREASE))
 
 
 @functools.partial(jax.jit, static_argnames=("solver", "max_iter"))
@@ -58,7 +54,7 @@ class Solution:
 def solve(
     problem: Problem,
     params: Params,
-    solver: Solver = "accelerated",
+    solver: Any = "accelerated",
     *,
     tol: ArrayLike | None = None,
     min_decrease: ArrayLike | None = None,
@@ -74,17 +70,19 @@ def solve(
     Args:
         problem: From `make_problem`.
         params: The start.
-        solver: "accelerated", "smacof" (the paper's iteration), or an optax optimizer.
+        solver: "accelerated", "smacof" (the paper's iteration), an optax optimizer, a function
+            `step(problem, params) -> params`, or a `Solver`.
         tol: Stop once stationarity is below this. None is 1e-7 in float64 and 1e-5 in float32,
             and 0 runs all `max_iter` steps.
         min_decrease: The paper's γ: also stop once a step changes stress by no more than this.
         max_iter: The most steps to take. It is static, since it sets the length of the history.
     """
-    check_solver(solver)
     _check_shapes(problem, params)
     dtype = problem.targets.dtype
     fixed, start = jax.lax.stop_gradient((problem, jax.tree.map(lambda x: x.astype(dtype), params)))
     start = replace(start, effects=fixed.constrain(start.effects))
+    if wants_exact_steps(solver):
+        fixed = with_exact_laplacian(fixed, many_steps=True)
 
     method, rule = make_method(fixed, start, solver), Rule.of(dtype, tol, min_decrease, max_iter)
     position, unravel = ravel_pytree(start)
@@ -121,23 +119,16 @@ def _at_optimum_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     curvature = Curvature(problem, params)
     right = curvature.project(-curvature.unit * ravel_pytree(gradient_dot)[0])
 
-    def conjugate_gradients(times: Callable[[Array], Array], right: Array) -> Array:
-        tol = float(jnp.finfo(value.dtype).eps) ** 0.6
-        return cg(times, right, M=curvature.precondition, tol=tol, maxiter=MAX_ADJOINT_STEPS)[0]
-
-    # `cg` alone cannot be transposed, since it ties its first guess to the right-hand side.
-    motion = jax.lax.custom_linear_solve(
-        curvature.times, right, conjugate_gradients, symmetric=True
-    )
+    motion = conjugate_gradients(curvature.times, right, curvature.precondition, digits=0.6)
     params_dot = curvature.flat.unravel(curvature.unit * curvature.project(motion))
     return (params, value), (params_dot, value_dot)
 
 
 def _check_shapes(problem: Problem, params: Params) -> None:
-    wanted = problem.shapes(params.embedding.shape[-1])
-    shapes = tuple(leaf.shape for leaf in jax.tree.leaves(params))
+    like = problem.like(params.embedding.shape[-1])
+    wanted, shapes = (tuple(leaf.shape for leaf in jax.tree.leaves(x)) for x in (like, params))
     if shapes != wanted:
         raise InputError(
-            f"The start's embedding, effects and free must have the shapes {wanted}, not {shapes}. "
+            f"The fields of the start must have the shapes {wanted}, not {shapes}. "
             "Use jax.vmap for several starts."
         )

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jcmds
-from jcmds.model.laplacian import AnyWeights, EqualWeights
 from tests.model import oracle
 from tests.toy import N, P, Q, toy
 
@@ -45,7 +44,7 @@ def test_step_matches_the_printed_equations(seed, weighted):
     known = data.known + 3  # the paper does not centre V
     u, b, imputed = (random.normal(size=shape) for shape in ((N, P), (Q, Q), (N, Q)))
     problem = jcmds.make_problem(data.dissimilarities, known, data.weights if weighted else None)
-    assert isinstance(problem.laplacian, AnyWeights if weighted else EqualWeights)
+    assert problem.form.equal != weighted
     params = jcmds.smacof_step(problem, jcmds.given_start(problem, u, b, imputed))
 
     gap = np.isnan(known[:, 0])

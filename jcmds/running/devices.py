@@ -1,0 +1,61 @@
+"""Which devices a fit uses, and how arrays get to them and back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+from jcmds.model.numerics import default_device
+from jcmds.model.sweep import AXIS
+
+ROOM = 0.7  # the share of a device's memory that one problem may take
+
+
+def local_devices() -> list[Any]:
+    """The one that `jax.default_device` names, or else all of this process's."""
+    return jax.local_devices() if jax.config.jax_default_device is None else [default_device()]
+
+
+def mesh_of(devices: list[Any], axis: str) -> Mesh:
+    return Mesh(np.array(devices), (axis,), axis_types=(AxisType.Auto,))
+
+
+def mesh_for_pairs(n_starts: int, n_bytes: float) -> Mesh | None:
+    """All the devices of all hosts, if restarts would leave some idle or one cannot hold it all."""
+    devices = jax.devices() if jax.config.jax_default_device is None else local_devices()
+    if len(devices) == 1:
+        return None
+    limit = (default_device().memory_stats() or {}).get("bytes_limit", np.inf)
+    return mesh_of(devices, AXIS) if n_starts < len(devices) or n_bytes > ROOM * limit else None
+
+
+def put(shape: tuple[int, ...], blocks: Callable[[slice], np.ndarray], mesh: Mesh | None) -> Any:
+    """An array by pair. Each host makes only those of its blocks that its own devices hold."""
+    if mesh is None:
+        return jax.device_put(blocks(slice(None)), may_alias=True)
+    sharding = NamedSharding(mesh, PartitionSpec(AXIS))
+    return jax.make_array_from_callback(shape, sharding, lambda index: blocks(index[0]))
+
+
+def fetch(tree: Any) -> Any:
+    """NumPy arrays, whole on every host."""
+
+    def whole(leaf: Any) -> np.ndarray:
+        if isinstance(leaf, jax.Array) and not (
+            leaf.is_fully_addressable or leaf.is_fully_replicated
+        ):
+            from jax.experimental.multihost_utils import process_allgather
+
+            return process_allgather(leaf, tiled=True)
+        return np.asarray(leaf)
+
+    return jax.tree.map(whole, tree)
+
+
+def from_all_hosts(value: Any) -> np.ndarray:
+    """Every process's value, stacked."""
+    from jax.experimental.multihost_utils import process_allgather
+
+    return process_allgather(value)
