@@ -1,7 +1,7 @@
 """About how much memory a fit takes, before it takes any."""
 
 from jcmds.engine.options import Options, choose_dtype
-from jcmds.engine.storage import count_pairs, is_listed
+from jcmds.engine.storage import is_listed
 from jcmds.inputs.observed import Observed
 from jcmds.solvers.methods import wants_exact_steps
 
@@ -10,8 +10,8 @@ PARAMETER_COPIES = 60  # the default solver's memory, on both sides of a step, a
 
 def fit_bytes(observed: Observed, n_columns: int, options: Options) -> float:
     """The peak, beside the dissimilarities that the caller holds. `n_columns` is q."""
-    n, n_pairs = observed.n_objects, count_pairs(observed)
-    size, listed = choose_dtype(options.dtype).itemsize, is_listed(observed, n_pairs)
+    n, n_pairs = observed.n_objects, observed.n_pairs
+    size, listed = choose_dtype(options.dtype).itemsize, is_listed(observed)
     weighted = observed.weights is not None or options.weighting is not None
     exact = wants_exact_steps(options.solver) and (weighted or n_pairs < n * (n - 1) // 2)
 

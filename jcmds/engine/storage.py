@@ -27,18 +27,8 @@ def padded_size(n_objects: int) -> int:
     )
 
 
-def count_pairs(observed: Observed) -> int:
-    if observed.ends is not None:
-        return len(observed.values)
-    n, square = observed.n_objects, observed.values
-    n_missing = 0
-    if np.isnan(square.sum()):
-        n_missing = sum(np.isnan(square[row : row + 256]).sum() for row in range(0, n, 256))
-    return int(n * (n - 1) - n_missing) // 2
-
-
-def is_listed(observed: Observed, n_pairs: int) -> bool:
-    n = observed.n_objects
+def is_listed(observed: Observed) -> bool:
+    n, n_pairs = observed.n_objects, observed.n_pairs
     return observed.ends is not None or (n >= FEWEST_LISTED and n_pairs < SPARSE * n * (n - 1) / 2)
 
 
@@ -55,10 +45,10 @@ class Storage:
     ) -> None:
         self.observed, self.dtype, self.mesh, n = observed, dtype, mesh, observed.n_objects
         self.ends, self.complete = observed.ends, False
-        self.n_pairs = n_pairs = count_pairs(observed)
+        self.n_pairs = n_pairs = observed.n_pairs
         self.layout: Layout
-        if is_listed(observed, n_pairs):
-            self.ends = self.ends or np.nonzero(np.triu(~np.isnan(observed.values), 1))  # type: ignore[assignment]
+        if is_listed(observed):
+            self.ends = self.ends or observed.pairs()
             self._on_host: Layout = Lists.of(*self.ends, n, mesh)  # type: ignore[misc]
             names = ["owners", "neighbours", "sources"]
         else:

@@ -28,6 +28,7 @@ EFFORTS: dict[float, dict[str, Any]] = {
     1e7: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
     np.inf: {"xla_cpu_prefer_vector_width": 512},  # ignored by a CPU without such vectors
 }
+SERIAL = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 MOST_IN_MEMORY = 512
 
 
@@ -46,6 +47,7 @@ class Program:
     function: Callable[..., Any]
     static: tuple[int, ...]
     effort: float
+    serial: bool
 
     def __call__(self, *arguments: Any) -> Any:
         with jax.set_mesh(None):  # the user's mesh is for their own arrays
@@ -79,13 +81,22 @@ class Program:
                 return Pending(loaded, loaded.result().out_info)
         # JAX's settings belong to a thread, so tracing stays on this one.
         lowered = jax.jit(precise(self.function), static_argnums=self.static).lower(*arguments)
-        options = EFFORTS[self.effort] if device.platform == "cpu" else {}
+        options = (
+            EFFORTS[self.effort] | (SERIAL if self.serial else {})
+            if device.platform == "cpu"
+            else {}
+        )
         return Pending(_workers.submit(_compile_and_keep, lowered, options, key), lowered.out_info)
 
 
-def compiled(function: Callable[..., Any], *static: int, work: float) -> Program:
-    """`function` under `jit`, with as much optimizing as `work` visits to pairs will repay."""
-    return Program(function, static, min(most for most in EFFORTS if work <= most))
+def compiled(
+    function: Callable[..., Any], *static: int, work: float, serial: bool = False
+) -> Program:
+    """`function` under `jit`, with as much optimizing as `work` visits to pairs will repay.
+
+    `serial` suits many small steps, which threads and library kernels would only slow down.
+    """
+    return Program(function, static, min(most for most in EFFORTS if work <= most), serial)
 
 
 def _outline(leaf: Any) -> tuple[Any, ...]:
