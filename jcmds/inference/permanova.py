@@ -137,7 +137,7 @@ def marginal_tests(
     rows: np.ndarray,
     n_permutations: int,
     groups: np.ndarray | None = None,
-    seed: int = 0,
+    seed: Any = 0,
 ) -> Permanova:
     """The tests on `rows` of the table that have no gaps. `square` and `groups` are theirs."""
     n, known = len(rows), table.take(rows).known
@@ -193,7 +193,7 @@ def marginal_tests(
     )
 
 
-def _orders(groups: np.ndarray, count: int, size: int, seed: int) -> Iterator[np.ndarray]:
+def _orders(groups: np.ndarray, count: int, size: int, seed: Any) -> Iterator[np.ndarray]:
     """`count` random orders that keep each object in its group, `size` at a time."""
     random = np.random.default_rng(seed)
     places = np.argsort(np.argsort(groups, kind="stable"))
@@ -211,7 +211,7 @@ def _read_strata(strata: Any, table: Table) -> np.ndarray:
         if strata not in names:
             raise InputError(f"strata names {strata!r}, but known has {listing(names)}.")
         column = names.index(strata)
-        strata = np.where(table.gaps[:, column], None, table.values[:, column])
+        strata = table.values[:, column]  # an object with a gap there is left out anyway
     if np.ndim(strata) != 1:
         raise InputError(f"strata must be a vector, but its shape is {np.shape(strata)}.")
     values = list(strata)
@@ -229,7 +229,7 @@ def _read_strata(strata: Any, table: Table) -> np.ndarray:
     return np.array([-1 if is_missing(x) else codes.setdefault(x, len(codes)) for x in values])
 
 
-def _read_seed(seed: Any) -> int:
+def _read_seed(seed: Any) -> Any:
     if isinstance(seed, numbers.Integral):
         return check_count("seed", seed, 0)
     from jcmds.engine.starts import read_seed  # it loads JAX, which the test does without
