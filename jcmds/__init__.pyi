@@ -33,6 +33,7 @@ from .model.problem import Problem as Problem
 from .results.alignment import align as align
 from .solvers.closed_form import closed_form as closed_form
 from .solvers.loop import Status as Status
+from .solvers.methods import Solver as Solver
 from .solvers.solve import Solution as Solution
 from .solvers.solve import solve as solve
 from .solvers.starts import complete_cases_start as complete_cases_start

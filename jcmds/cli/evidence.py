@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.cli import inputs
+from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
 from jcmds.inference.permanova import Permanova, complete_block, marginal_tests
 from jcmds.inputs.known import Table
+from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed, read_observed
 from jcmds.results.record import Record
 
@@ -38,15 +39,15 @@ class Evidence:
     is_disc: bool = False
 
 
-def of_study(result: Record, study: inputs.Study) -> Evidence:
-    features, metric = study.features, study.metric
+def of_study(result: Record, study: Study) -> Evidence:
     if study.dissimilarities is not None:
         return of_pairs(result, study.dissimilarities, study.options.get("weights"))
-    assert features is not None
-    assert metric is not None
+    with warnings.catch_warnings(action="ignore"):  # the fit has given them
+        metric = Metric(study.features, study.metric)
 
     def sample(rows: np.ndarray) -> Observed:
-        square = inputs.distances(features.iloc[rows], metric).to_numpy()
+        square = metric.between(rows, rows)
+        np.fill_diagonal(square, 0)
         return Observed(square, None, None, len(rows))
 
     return _gather(result, sample)

@@ -131,12 +131,13 @@ def _storable(value: Any) -> bool:
     return all(map(_in_json, value)) if type(value) is tuple else type(value) in _PARSERS
 
 
-def number_lines(table: np.ndarray) -> list[str]:
+def number_lines(table: np.ndarray, separator: str = ",") -> list[str]:
     """Each row's numbers in their shortest exact form, which orjson finds far faster than `str`."""
     table = np.ascontiguousarray(table, float if table.dtype.kind == "f" else int)
     if not np.isfinite(table).all():  # JSON has no word for these
-        return [",".join(map(str, row)) for row in table.tolist()]
-    return orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].split("],[")
+        return [separator.join(map(str, row)) for row in table.tolist()]
+    text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2]
+    return text.replace(",", separator).split(f"]{separator}[")
 
 
 def _escape(text: str) -> str:

@@ -14,7 +14,7 @@ from jcmds.saving import exact
 from jcmds.saving.members import headings
 
 LEVEL = 0.9  # of the intervals
-_NOT_A_FIELD = re.compile(r"[\t\r\n\ud800-\udfff]|\A\s|\s\Z|\A\Z")
+_NOT_IN_A_FIELD = re.compile(r"[\t\r\n\ud800-\udfff]")
 
 
 def writers(points: Record | Placement, labels: list[str]) -> dict[str, Callable[[Path], object]]:
@@ -27,7 +27,8 @@ def writers(points: Record | Placement, labels: list[str]) -> dict[str, Callable
         files["adjusted.csv"] = lambda path: exact.write_array(path, adjusted, *names)
         maps |= {"ordination_adjusted.txt": adjusted} if points.features else {}
     if isinstance(points, Record):
-        files |= {name: partial(_write_ordination, points, axes) for name, axes in maps.items()}
+        write = partial(_write_ordination, points, [_field(str(x)) for x in points.labels])
+        files |= {name: partial(write, axes) for name, axes in maps.items()}
         files["map.png"] = partial(_draw, points)
     if points.beliefs is not None and _imputed_numbers(points).any():
         files["intervals.csv"] = partial(_write_intervals, points, labels)
@@ -59,7 +60,13 @@ def _write_intervals(points: Points, labels: list[str], path: Path) -> None:
     exact.write_array(path, table, header, texts)
 
 
-def _write_ordination(result: Record, axes: np.ndarray, path: Path) -> None:
+def _field(label: str) -> str:
+    """An ordination has no quotes, so a label that it cannot hold is written as Python would."""
+    fits = label.isprintable() or not _NOT_IN_A_FIELD.search(label)
+    return label if fits and label and label == label.strip() else repr(label)
+
+
+def _write_ordination(result: Record, labels: list[str], axes: np.ndarray, path: Path) -> None:
     """scikit-bio's format, which QIIME 2 and Emperor take.
 
     Emperor prints the proportions on its axes as if they were of the data's variance. So they are
@@ -68,12 +75,9 @@ def _write_ordination(result: Record, axes: np.ndarray, path: Path) -> None:
     n, p = axes.shape
     private = 0 if result.specificities is None else result.specificities.mean()
     total = result.configuration.var(0).sum() + private
-    sums, shares, *places = (
-        line.replace(",", "\t")
-        for line in exact.number_lines(np.vstack([axes.var(0) * n, axes.var(0) / total, axes]))
-    )
-    # The format has no quotes, so a label that it cannot hold is written as Python would.
-    labels = (repr(x) if _NOT_A_FIELD.search(x) else x for x in map(str, result.labels))
+    variances = axes.var(0)
+    table = np.vstack([variances * n, variances / total, axes])
+    sums, shares, *places = exact.number_lines(table, "\t")
     sections = [
         f"Eigvals\t{p}\n{sums}",
         f"Proportion explained\t{p}\n{shares}",
