@@ -1,7 +1,9 @@
 """`jcmds check`: fit each number of dimensions, suggest one, and show how far to trust that fit."""
 
 import argparse
+import dataclasses
 import os
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -32,30 +34,28 @@ def run(args: argparse.Namespace) -> None:
 
     fits, caveats, misfit, n_pairs = _fit_each(study, args.n_components)
     count, reason = dimensions.suggest(fits, n_pairs)
-    chosen = fits[count - 1]
-    for caveat in caveats[count - 1]:  # the other fits are not for use
+    shown, fair = fits[count - 1], dimensions.fewest_fair(fits) or count
+    if fair < count:
+        reason += f"\nFor a picture, {fair} give a fair fit (Stress-1 at most {dimensions.FAIR})."
+        if shown.stress1 < dimensions.EXACT:  # which leaves nothing to examine
+            shown, reason = fits[fair - 1], f"{reason} The checks are of that fit."
+    elif count > _LEAST and shown.specificities is None and not dimensions.supported(fits, n_pairs):
+        reason += "\nFor a picture in two or three, --specificities holds apart what they cannot."
+    for caveat in caveats[fits.index(shown)]:  # the other fits are not for use
         warnings.warn(caveat.message, stacklevel=1)
-    misfit = Misfit(chosen, misfit.observed, misfit.rows)
-    parts = misfit.stress_by_object()[misfit.rows]
-    labels = pd.Index([chosen.labels[row] for row in misfit.rows], name="label")
-    shares = pd.Series(parts / (parts.sum() or 1), labels, name="share_of_stress")
-    shares = shares.sort_values(ascending=False, kind="stable")
-    table, held_out = _tables(fits, n_pairs)
 
-    table.join(held_out).to_csv(folder / "check.csv")
+    misfit = dataclasses.replace(misfit, result=shown)
+    shares, errors = _shares(misfit), [held_out_errors(fit) for fit in fits]
+    table = _table(fits, errors, n_pairs)
+    table.to_csv(folder / "check.csv")
     shares.to_csv(folder / "check_objects.csv")
-    write(checks.overview(fits, misfit, shares), folder / "check.png")
-    among = f", among a random {len(shares):,}" * (len(shares) < len(chosen.labels))
-    worst = ", ".join(f"{label} {share:.1%}" for label, share in shares.iloc[:_WORST].items())
-    is_deep = count > _LEAST and not dimensions.supported(fits, n_pairs)
-    advice = "\nFor a picture in two or three, --specificities holds apart what they cannot."
-    advice *= is_deep and chosen.specificities is None
+    write(checks.overview(fits, count, misfit, shares), folder / "check.png")
     entries = {
-        "Fits": _printed(table, held_out),
-        "Held out": _baselines(chosen),
-        "Starts": summary.agreement(chosen),
-        "Worst": f"{worst} of the stress{among} (an even share is {1 / len(shares):.2%})",
-        "Suggested": f"--dims {count}: {reason}{advice}",
+        "Fits": _printed(table),
+        "Held out": _held_out(shown, errors[fits.index(shown)]),
+        "Starts": summary.agreement(shown),
+        "Worst": _worst(shown, shares),
+        "Suggested": f"--dims {count}: {reason}",
         "Saved": f"check.png, check.csv and check_objects.csv in {os.path.join(args.out, '')}",
     }
     for heading, text in entries.items():
@@ -101,31 +101,44 @@ def _misfit(result: Result, study: Study) -> Misfit:
     return Misfit.of(result, pd.DataFrame(values + values.T, labels, labels))
 
 
-def _tables(fits: list[Result], n_pairs: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _shares(misfit: Misfit) -> pd.Series:
+    """Each object's share of the stress, largest first."""
+    parts = misfit.stress_by_object()[misfit.rows]
+    labels = pd.Index([misfit.result.labels[row] for row in misfit.rows], name="label")
+    shares = pd.Series(parts / (parts.sum() or 1), labels, name="share_of_stress")
+    return shares.sort_values(ascending=False, kind="stable")
+
+
+def _table(fits: list[Result], errors: list[np.ndarray | None], n_pairs: int) -> pd.DataFrame:
     """By dimensions: the measures of each fit, and each feature's held-out error."""
-    index = pd.RangeIndex(1, len(fits) + 1, name="dims")
-    measures = {
-        "stress1": [fit.stress1 for fit in fits],
-        "stress": [fit.stress for fit in fits],
-        **({} if fits[0].loss is None else {"loss": [fit.loss for fit in fits]}),
-        "f_ratio": dimensions.f_ratios(fits, n_pairs),
-    }
-    errors = [held_out_errors(fit) for fit in fits]
-    if any(error is None for error in errors):
-        return pd.DataFrame(measures, index), pd.DataFrame(index=index)
-    names = [f"error:{name}" for name in fits[0].feature_names]
-    return pd.DataFrame(measures, index), pd.DataFrame(np.array(errors)[:, :, 0], index, names)
+    table = pd.DataFrame(index=pd.RangeIndex(1, len(fits) + 1, name="dims"))
+    for name in ("stress1", "stress", *["loss"] * (fits[0].loss is not None)):
+        table[name] = [getattr(fit, name) for fit in fits]
+    table["f_ratio"] = dimensions.f_ratios(fits, n_pairs)
+    if any(error is not None for error in errors):
+        for column, name in enumerate(fits[0].feature_names):
+            table[f"error:{name}"] = [np.nan if e is None else e[column, 0] for e in errors]
+    return table
 
 
-def _printed(table: pd.DataFrame, held_out: pd.DataFrame) -> str:
-    table = table.rename(columns={"stress1": "Stress-1", "f_ratio": "F"})
-    table = table.join(held_out).rename(columns=lambda name: shorten(name, 24)).reset_index()
-    text = table.to_string(index=False, na_rep="", float_format=_rounded, col_space=8)
-    return f"{text}\nA dimension that fits only noise has an F below {dimensions.NOISE:g}."
+def _printed(table: pd.DataFrame) -> str:
+    table = table.rename(columns={"stress1": "Stress-1", "f_ratio": "F"}).reset_index()
+    table = table.rename(columns=lambda name: f" {shorten(name, 24)}")
+    text = table.to_string(index=False, na_rep="", float_format=_rounded, col_space=9)
+    lines = textwrap.dedent(text).splitlines()
+    note = f"A dimension that fits only noise has an F below {dimensions.NOISE:g}."
+    return "\n".join([*map(str.rstrip, lines), note])
 
 
-def _baselines(result: Result) -> str:
-    errors = held_out_errors(result)
+def _worst(result: Result, shares: pd.Series) -> str:
+    if result.stress1 < dimensions.EXACT:
+        return ""
+    among = f", among a random {len(shares):,}" * (len(shares) < len(result.labels))
+    worst = ", ".join(f"{label} ({share:.1%})" for label, share in shares.iloc[:_WORST].items())
+    return f"{worst} of the stress{among}; an even share is {1 / len(shares):.2%}"
+
+
+def _held_out(result: Result, errors: np.ndarray | None) -> str:
     if errors is None:
         return "errors are measured only with --missing auto" * bool(result.features)
     lines = []

@@ -39,10 +39,14 @@ def suggest(fits: Sequence[Record], n_pairs: int) -> tuple[int, str]:
         return found, "a further dimension fits little more than noise"
     if len(fits) == 1:
         return 1, "no other was tried"
-    for count, fit in enumerate(fits[1:], 2):
-        if fit.stress1 <= FAIR:
-            return count, f"each one tried is real, and these give a fair fit (Stress-1 ≤ {FAIR})"
-    return len(fits), f"each one tried is real, and no fit is yet fair (Stress-1 ≤ {FAIR})"
+    if count := fewest_fair(fits):
+        return count, f"more would fit better, but these give a fair fit (Stress-1 at most {FAIR})"
+    return len(fits), f"each one helps, and no fit is yet fair (Stress-1 at most {FAIR})"
+
+
+def fewest_fair(fits: Sequence[Record]) -> int | None:
+    """From two on, since a picture has two axes anyway."""
+    return next((count for count, fit in enumerate(fits[1:], 2) if fit.stress1 <= FAIR), None)
 
 
 def supported(fits: Sequence[Record], n_pairs: int) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from jcmds.errors import InputError
 from jcmds.plot import views
@@ -117,7 +117,7 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def overview(fits: Sequence[Record], misfit: Misfit, shares: pd.Series) -> Figure:
+def overview(fits: Sequence[Record], suggested: int, misfit: Misfit, shares: pd.Series) -> Figure:
     """The figure of `jcmds check`: all the fits' stress, and the rest for the one of `misfit`.
 
     `shares` holds each object's share of its stress, by label and largest first.
@@ -125,12 +125,14 @@ def overview(fits: Sequence[Record], misfit: Misfit, shares: pd.Series) -> Figur
     result, count = misfit.result, misfit.result.embedding.shape[1]
     figure = Figure(figsize=(9, 7), layout="constrained")
     (by_dimension, pairs), (objects, starts) = figure.subplots(2, 2)
-    title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}"
+    title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}".replace("\n", " ")
     literal([figure.suptitle(title, size="medium", weight="bold")])
 
-    by_dimension.plot(range(1, len(fits) + 1), [fit.stress1 for fit in fits], "o-")
-    by_dimension.plot(count, result.stress1, "o", ms=13, mfc="none", mew=1.5, label="suggested")
-    by_dimension.set(xlabel="dimensions", ylabel="Stress-1", ylim=(0, None))
+    stress = [fit.stress1 for fit in fits]
+    by_dimension.plot(range(1, len(fits) + 1), stress, "o-")
+    by_dimension.plot(suggested, stress[suggested - 1], "o", ms=13, mfc="none", label="suggested")
+    by_dimension.update_datalim([(1, 0)])
+    by_dimension.set(xlabel="dimensions", ylabel="Stress-1")
     by_dimension.legend(frameon=False)
     _count_along(by_dimension)
 
@@ -139,7 +141,7 @@ def overview(fits: Sequence[Record], misfit: Misfit, shares: pd.Series) -> Figur
     objects.axvline(1 / len(shares), color="C1", label="an even share")
     objects.set_yticks(range(len(worst)), [shorten(str(label), 24) for label in worst.index])
     objects.set(xlabel="share of the stress", ylim=(len(worst) + 0.7, -0.7))
-    objects.xaxis.set_major_formatter(PercentFormatter(1))
+    objects.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     objects.legend(loc="lower right", frameon=False, borderaxespad=0)
     literal(objects.get_yticklabels())
 

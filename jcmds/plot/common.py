@@ -30,7 +30,7 @@ def axes(ax: Axes | None) -> Axes:
 def dot_style(n_dots: int) -> dict[str, Any]:
     """Dots that shrink and fade as they multiply, so that density still shows."""
     return {
-        "s": float(np.clip(500 / np.sqrt(n_dots), 1.5, 45)),
+        "s": float(np.clip(320 / np.sqrt(n_dots), 1.5, 45)),
         "alpha": float(np.clip(6 / n_dots**0.25, 0.45, 1)),
         "linewidths": 0,
         "rasterized": n_dots > 5_000,

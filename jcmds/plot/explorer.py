@@ -123,7 +123,7 @@ def _views(
     maps = {"Embedding": False}
     if adjusted or (result.features and getattr(result, "trend", None) is not None):
         maps["Adjusted"] = True
-    size = max(1.4 * dot_style(len(rows))["s"] ** 0.5, 3)
+    size = max(1.6 * dot_style(len(rows))["s"] ** 0.5, 3)
     flat = "scattergl" if len(rows) > _MOST_WITHOUT_WEBGL else "scatter"
 
     looks = []
