@@ -1,12 +1,15 @@
 """New objects against the fixed points of a map, a chunk at a time."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
 
 import jax
 import numpy as np
 from jax import Array
 
+from jcmds.engine.chunks import Chunk, chunks
 from jcmds.engine.curvilinear import falling_weights
+from jcmds.engine.freedom import Freedom
 from jcmds.engine.options import choose_dtype
 from jcmds.errors import FitWarning, listing, warn
 from jcmds.inputs.features import encode
@@ -16,20 +19,26 @@ from jcmds.results.points import Placement
 from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 from jcmds.running.compiling import compiled
-from jcmds.running.lanes import TYPICAL_PASSES
 from jcmds.solvers.loop import Status
-from jcmds.solvers.placement import place_point, trilaterate
+from jcmds.solvers.placement import Newcomer, Place, place_point
 
-CHUNK_PAIRS = 2**17  # objects are placed side by side in chunks of about this many pairs
+TYPICAL_PASSES = 200  # over a chunk, for each time that the program is compiled
+RIDGE = 1e-6  # of the anchors' spread, since they may not span every axis
 
 
 class Placer:
-    """Places objects by their dissimilarities to some `columns` of a result."""
+    """Places objects by their dissimilarities to some `columns` of a result.
+
+    It minimizes the fit's loss, but for a function: a result does not hold one, and the squared
+    loss stands in for it.
+    """
 
     def __init__(self, result: Record, columns: np.ndarray) -> None:
-        self.result, self.dtype = result, choose_dtype(None)
+        self.result, self.trend = result, result.trend
         self.unit = np.sqrt(result.configuration.var(0).sum())
         self.anchors = result.configuration[columns] / self.unit
+        own = result.specificities
+        self.offsets = np.zeros(len(self.anchors)) if own is None else own[columns] / self.unit**2
         known = encode(result.features, result.imputed, result.gaps)
         self.centre, self.spread = np.nanmean(known, axis=0), np.nanstd(known, axis=0)
         self.origin = result.coordinates_of(self.centre) / self.unit
@@ -37,18 +46,11 @@ class Placer:
 
     def trilaterate(self, targets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """Where each object falls by its dissimilarities alone."""
-        targets, weights = self._working(targets, weights)
-        present = None if weights is None else np.sign(weights)
-        return self._in_chunks(_trilaterate_all, targets, present) * self.unit
-
-    def _working(self, targets: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, Any]:
-        weights = pair_weights(self.result, targets) if weights is None else weights
-        targets = transform(self.result.transformation, targets) / self.unit
-        absent = np.isnan(targets)
-        if weights is not None or absent.any():
-            weights = np.where(absent, 0, 1.0 if weights is None else weights)
-            weights, targets = weights / weights.max(1, keepdims=True), np.where(absent, 0, targets)
-        return targets, weights
+        parts = [
+            _trilaterate(self.anchors[columns], self.offsets[columns], own, np.sign(shares))
+            for _, columns, own, shares in self._chunks(targets, weights, self.anchors.shape[1])
+        ]
+        return np.concatenate(parts)[: len(targets)] * self.unit
 
     def place(
         self,
@@ -59,23 +61,13 @@ class Placer:
     ) -> Placement:
         """`known` is the table's V, with any values that are to be held in its gaps."""
         result, p = self.result, self.result.embedding.shape[1]
-        targets, weights = self._working(targets, weights)
         gaps, known = np.isnan(known), np.nan_to_num((known - self.centre) / self.spread)
-
-        # An object moves freely in U, and along the rows of B that its gaps leave open.
-        patterns, pattern = np.unique(gaps, axis=0, return_inverse=True)
-        inverses = np.linalg.pinv(patterns[:, :, None] * self.effects)
-        projectors = np.tile(np.eye(self.anchors.shape[1]), (len(patterns), 1, 1))
-        held = ~patterns.any(1) if result.settings["missing"] == "row" else ~patterns.all(1)
-        projectors[held, p:, p:] = (inverses @ self.effects)[held]
         origins = np.hstack([np.zeros((len(known), p)), self.origin + known @ self.effects])
-
-        points, stress, status = self._in_chunks(
-            _place_all, targets, weights, origins, projectors[pattern]
-        )
+        freedom = Freedom(gaps, self.effects, p, result.settings["missing"] == "row")
+        (points, stress, status), own = self._minimize(targets, weights, origins, freedom)
         if unsettled := [table.labels[row] for row in np.flatnonzero(status != Status.CONVERGED)]:
             warn(f"The place of {listing(unsettled)} did not converge.", FitWarning)
-        known += np.einsum("nj,njk->nk", (points - origins)[:, p:], inverses[pattern])
+        known += freedom.explain((points - origins)[:, p:])
         return Placement(
             labels=table.labels,
             embedding=points[:, :p] * self.unit,
@@ -83,32 +75,52 @@ class Placer:
             gaps=table.gaps,
             known_coordinates=points[:, p:] * self.unit,
             features=result.features,
+            specificities=own,
             stress=stress,
+            trend=self.trend,
         )
 
-    def _in_chunks(self, function: Any, *by_object: np.ndarray | None) -> Any:
-        """Chunks have one shape, so that any number of objects compiles once."""
-        n, size = (
-            len(jax.tree.leaves(by_object)[0]),
-            int(np.clip(CHUNK_PAIRS // len(self.anchors), 1, 128)),
+    def _minimize(
+        self, targets: np.ndarray, weights: np.ndarray | None, origins: np.ndarray, freedom: Freedom
+    ) -> tuple[Place, np.ndarray | None]:
+        """The places in the placer's units, and the specificities in the data's."""
+        settings, specific = self.result.settings, self.result.specificities is not None
+        huber = settings.get("loss") == "huber" and settings["threshold"] > 0
+        threshold = np.array(settings["threshold"] / self.unit) if huber else None
+        axes = np.pad(freedom.axes, [(0, 0), (0, int(specific))])
+        anchors, starts = self.anchors @ axes, origins @ axes
+        fixed, fixed_anchors = origins - starts @ axes.T, self.anchors - anchors @ axes.T
+        parts = []
+        for chunk in self._chunks(targets, weights, axes.shape[1]):
+            rows, columns, own_targets, own_weights = chunk
+            offsets, own_anchors = self.offsets[columns], anchors[columns]
+            if freedom.axes.shape[1] < len(axes):
+                offsets = offsets + _squares_between(fixed[rows], fixed_anchors[columns])
+            trilaterated = _trilaterate(own_anchors, offsets, own_targets, own_weights)
+            new = Newcomer(
+                axes=own_anchors.mT.copy(),
+                offsets=offsets,
+                targets=own_targets,
+                weights=own_weights,
+                origin=starts[rows],
+                projector=freedom.projectors(rows, axes.shape[1]),
+                guesses=np.stack([trilaterated, anchors[chunk.nearest]], axis=1),
+            )
+            parts.append(_run(new, threshold, specific))
+        found = jax.tree.map(
+            lambda *some: np.concatenate(some, dtype=float)[: len(targets)], *parts
         )
-        anchors = self.anchors.astype(self.dtype)
-        # Not by the number of objects, so that each gets the same arithmetic in any company.
-        program = compiled(function, work=size * len(anchors) * 2 * TYPICAL_PASSES)
-        with jax.enable_x64(self.dtype == np.float64):
-            chunks = []
-            for first in range(0, n, size):
-                rows = (
-                    slice(first, first + size)
-                    if first + size <= n
-                    else np.arange(first, first + size).clip(max=n - 1)
-                )
-                parts = [
-                    None if part is None else part[rows].astype(self.dtype, copy=False)
-                    for part in by_object
-                ]
-                chunks.append(program(anchors, *parts))
-            return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[:n], *chunks)
+        own = (found.position[:, -1] * self.unit) ** 2 if specific else None
+        return found._replace(position=fixed + found.position @ axes.T), own
+
+    def _chunks(
+        self, targets: np.ndarray, weights: np.ndarray | None, n_axes: int
+    ) -> Iterator[Chunk]:
+        """With the fit's weighting and its disparities, in the placer's units."""
+        weights = pair_weights(self.result, targets) if weights is None else weights
+        for chunk in chunks(targets, weights, n_axes):
+            disparities = transform(self.result.transformation, chunk.targets)
+            yield chunk._replace(targets=np.multiply(disparities, 1 / self.unit, out=disparities))
 
 
 def pair_weights(result: Record, dissimilarities: np.ndarray) -> np.ndarray | None:
@@ -116,20 +128,52 @@ def pair_weights(result: Record, dissimilarities: np.ndarray) -> np.ndarray | No
     if result.settings["weights"] == "cca":  # δ stands in for the distance, which is not yet known
         return falling_weights(dissimilarities, result.settings["radius"])
     if result.settings["weights"] == "sammon":
-        floor = SAMMON_FLOOR * np.sqrt(2 * result.configuration.var(0).sum())
+        own = 0 if result.specificities is None else result.specificities.mean()
+        floor = SAMMON_FLOOR * np.sqrt(2 * (result.configuration.var(0).sum() + own))
         return 1 / np.maximum(dissimilarities, floor)
     return None
 
 
-def _or_ones(weights: Array | None, anchors: Array) -> Array:
-    return jax.numpy.ones_like(anchors[:, 0]) if weights is None else weights
+def _trilaterate(
+    anchors: np.ndarray, offsets: np.ndarray, targets: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The points whose squared distances to `anchors` match `targets`² (n, M) but for a constant.
+
+    `anchors` (M, d), `offsets` and `weights` may each have a first axis for the objects.
+    """
+    centre = weights[..., None, :] @ anchors / weights.sum(-1)[..., None, None]
+    centred = anchors - centre
+    weighted = weights[..., None] * centred
+    gram = centred.mT @ weighted
+    ridge = RIDGE * np.trace(gram, axis1=-2, axis2=-1) + 1e-20
+    inverse = np.linalg.inv(gram + ridge[..., None, None] * np.eye(gram.shape[-1]))
+    excess = np.square(targets)
+    excess -= offsets + np.vecdot(centred, centred)
+    moments = (excess @ weighted)[:, None] if weighted.ndim == 2 else excess[:, None] @ weighted
+    return (centre - moments @ inverse / 2)[:, 0]
 
 
-def _trilaterate_all(anchors: Array, targets: Array, weights: Array | None) -> Array:
-    return jax.vmap(lambda t, w: trilaterate(anchors, t, _or_ones(w, anchors)))(targets, weights)
+def _squares_between(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    products = (anchors @ points[..., None])[..., 0]
+    squares = np.vecdot(points, points)[:, None] + np.vecdot(anchors, anchors) - 2 * products
+    return squares.clip(min=0)
 
 
-def _place_all(anchors: Array, targets: Array, weights: Array | None, *space: Array) -> Any:
-    return jax.vmap(lambda t, w, *s: place_point(anchors, t, _or_ones(w, anchors), *s))(
-        targets, weights, *space
-    )
+def _run(new: Newcomer, threshold: np.ndarray | None, specific: bool) -> Place:
+    dtype = choose_dtype(None)
+    program = compiled(_place_all, 2, work=new.targets.size * TYPICAL_PASSES)
+    arrays = jax.tree.map(lambda part: part.astype(dtype, copy=False), (new, threshold))
+    with jax.enable_x64(dtype == np.float64):
+        return program(*arrays, specific)
+
+
+def _place_all(batch: Newcomer, threshold: Array | None, specific: bool) -> Place:
+    """A field that the objects share has no axis for them."""
+    single = {"axes": 2, "offsets": 1, "weights": 1}
+    fields = {name: part for name, part in batch._asdict().items() if part.ndim != single.get(name)}
+
+    def one(own: dict[str, Array]) -> Place:
+        return place_point(batch._replace(**own), threshold, specific)
+
+    # On a CPU an object by itself stays in the cache, and does not wait for slower ones.
+    return jax.lax.platform_dependent(fields, cpu=partial(jax.lax.map, one), default=jax.vmap(one))
