@@ -161,7 +161,7 @@ def _squares_between(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
 
 def _run(new: Newcomer, threshold: np.ndarray | None, specific: bool) -> Place:
     dtype = choose_dtype(None)
-    program = compiled(_place_all, 2, work=new.targets.size * TYPICAL_PASSES)
+    program = compiled(_place_all, 2, work=new.targets.size * TYPICAL_PASSES, serial=True)
     arrays = jax.tree.map(lambda part: part.astype(dtype, copy=False), (new, threshold))
     with jax.enable_x64(dtype == np.float64):
         return program(*arrays, specific)

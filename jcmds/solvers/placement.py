@@ -158,15 +158,3 @@ def _bfgs(
 def _times(matrix: Array, vector: Array) -> Array:
     """This fuses with its neighbours, where `@` would be a call of its own."""
     return jnp.sum(matrix * vector[None], axis=1)
-
-
-@jax.jit
-@precise
-def trilaterate(anchors: Array, targets: Array, weights: Array) -> Array:
-    """The point whose squared distances to `anchors` (M, d) match `targets`² but for a constant."""
-    centre = weights @ anchors / weights.sum()
-    anchors = anchors - centre
-    gram = anchors.T @ (weights[:, None] * anchors)
-    gram += 1e-6 * jnp.trace(gram) * jnp.eye(len(gram), dtype=gram.dtype)
-    excess = weights * ((anchors**2).sum(1) - targets**2)
-    return centre + solve_small(gram, (excess @ anchors)[:, None])[:, 0] / 2
