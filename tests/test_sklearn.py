@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from scipy.spatial.distance import cdist
+from scipy.sparse import csr_matrix
+from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -74,6 +75,31 @@ def test_a_metric_and_its_precomputed_matrix_agree():
     np.testing.assert_allclose(
         given.transform(matrix[30:], KNOWN), direct.transform(NEW, KNOWN), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "seuclidean", "mahalanobis"])
+@pytest.mark.parametrize("form", [np.array, csr_matrix])
+def test_distances_are_exact_and_on_the_fits_scale(fitted, monkeypatch, metric, form):
+    given, far = [], X.to_numpy() + 1e6
+    for name in ("fit", "place"):
+        spy = lambda *args, **_: given.append(args[-2]) or fitted.result_  # noqa: E731
+        monkeypatch.setitem(vars(jcmds), name, spy)
+    ConditionalMDS(metric=metric).fit(form(far[:30])).transform(form(far[:3]))
+    np.testing.assert_allclose(given[0], squareform(pdist(far[:30], metric)), rtol=1e-9)
+    np.testing.assert_allclose(given[1], given[0][:3], rtol=1e-9)
+
+
+def test_dissimilarities_passed_as_features_are_pointed_out(fitted):
+    with pytest.warns(jcmds.InputWarning, match="metric='precomputed'"):
+        clone(fitted).fit(cdist(TRAIN, TRAIN), known=KNOWN[:30])
+
+
+def test_an_estimator_from_before_the_later_parameters_still_works(fitted):
+    state = dict(fitted.__getstate__())
+    del state["specificities"], state["loss"]
+    (old := ConditionalMDS.__new__(ConditionalMDS)).__setstate__(state)
+    assert repr(clone(old)) == repr(fitted)
+    np.testing.assert_array_equal(old.transform(NEW, KNOWN), fitted.transform(NEW, KNOWN))
 
 
 def test_a_pipeline_passes_known_by_name_or_by_routing(fitted):

@@ -1,6 +1,7 @@
 """The command line. Until the arguments are parsed, it imports only the standard library."""
 
 import atexit
+import functools
 import gc
 import importlib
 import signal
@@ -8,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from jcmds.cli import terminal
-from jcmds.cli.arguments import parse
+from jcmds.cli.arguments import FLAGS, parse
 from jcmds.errors import FitWarning, InputError, InputWarning
 
 __all__ = ["main"]
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Python sees Ctrl-C only between compiled calls, and some libraries swallow it.
         with terminal.on_interrupt(signal.SIG_DFL), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: terminal.complain("warning", message)
+            warnings.showwarning = functools.partial(_show, args.quiet)
             warnings.simplefilter("default", InputWarning)
             warnings.simplefilter("default", FitWarning)
             importlib.import_module(f"jcmds.cli.{args.command}").run(args)
@@ -36,3 +37,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return 0
+
+
+def _show(quiet: bool, message: object, category: type[Warning], *_: object) -> None:
+    from jcmds.inputs.dates import DateNote
+
+    if category is not DateNote:
+        terminal.complain("warning", message)
+    elif not quiet:
+        terminal.say("Note", terminal.in_flags(str(message), FLAGS))

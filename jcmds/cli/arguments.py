@@ -22,7 +22,7 @@ FIT_KEYWORDS = (
 )
 _OTHER_KEYWORDS = (
     *("known", "columns", "categorical", "weights", "init", "metric"),
-    *("radius", "join", "bandwidth", "maximum", "exclude"),
+    *("radius", "join", "bandwidth", "maximum", "exclude", "dates", "date_order"),
 )
 FLAGS = {
     **{name: "--" + name.replace("_", "-") for name in (*FIT_KEYWORDS, *_OTHER_KEYWORDS)},
@@ -43,12 +43,15 @@ HINTS: dict[str, dict[str, Any]] = {
     "na": {"metavar": "WORD", "action": "append", "help": "one more spelling of a missing value"},
     "skip": {"metavar": "N", "type": int, "help": "lines to pass over at the top"},
     "sheet": {"metavar": "NAME", "help": "the sheet of an Excel workbook"},
+    "object": {"metavar": "NAME", "help": "the object in an R or MATLAB file"},
 }
 
 # A flag has a meaning only beside one of these, and so is refused without them.
 _NEEDS = {
     "columns": ("known", "metric", "reference"),
-    "categorical": ("known", "columns"),
+    "categorical": ("known", "columns", "color", "shape"),
+    "dates": ("known", "columns", "color"),
+    "date_order": ("known", "columns", "color"),
     "features": ("metric",),
     "exclude": ("metric", "reference"),
     "transpose": ("metric",),
@@ -147,11 +150,12 @@ def _study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
         "file",
         metavar="FILE",
         help="dissimilarities: a square, a triangle or a list of pairs, "
-        "as text, PHYLIP, PLINK, QIIME 2, R, Excel or NumPy",
+        "as text, PHYLIP, PLINK, QIIME 2, R, Excel, MATLAB or NumPy",
     )
     add("--known", metavar="FILE", help="known features, one row for each object; gaps are allowed")
     add("--columns", **_names("the known features to use (default: all)"))
     add("--categorical", **_names("those whose numbers are codes, such as a batch"))
+    add("--dates", **_names("dates to use as time, although they repeat as batches do"))
     add("--dims", dest="n_components", **_count(dims))
     _output(parser, folder)
 
@@ -312,6 +316,9 @@ def _hints(parser: argparse.ArgumentParser) -> None:
         "if a file is misread (a message will say which flag to use)",
         "These are for FILE. The other files have their own: --known-sheet,\n"
         "--known-na, --weights-decimal, and so on.",
+    )
+    group.add_argument(
+        "--date-order", choices=["dmy", "mdy", "ymd"], help="of known dates such as 01/02/2024"
     )
     pairs = {"pair_columns": _names("in a list of pairs, both labels and the value", "A,B,C")}
     table = {"id_column": {"metavar": "NAME", "help": "in a table, the column of labels"}}

@@ -1,11 +1,12 @@
 """Read the files that the arguments name, and say what each was read as."""
 
 import argparse
+import contextlib
 import dataclasses
 import shlex
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,14 @@ import jcmds
 from jcmds import io
 from jcmds.cli import terminal
 from jcmds.cli.arguments import FIT_KEYWORDS, HINTS, STARTS, WEIGHTINGS
-from jcmds.errors import InputError
+from jcmds.errors import InputError, listing, warn
 from jcmds.inputs.metric import Metric
-from jcmds.io.dissimilarities import has_labels
+from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
+from jcmds.io.kinds import Kinds
 from jcmds.io.limits import check_objects
 from jcmds.io.tables import read_every_column
 
 _PER_FILE = (*HINTS, "id_column", "pair_columns")
-_ALREADY_SAID = "The features are square"  # by the reader, with the name of the file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Study:
         """The fit that the flags ask for, with these options in place of theirs."""
         args, options = self.args, self.options | changes
         hint = "Name the columns to use with --columns."
-        with terminal.advising(None if args.columns else "Known column", hint):
+        with terminal.advising(None if args.columns else "Known column", hint), _said_once():
             if args.n_landmarks:
                 count = None if args.n_landmarks == "auto" else args.n_landmarks
                 options |= {"metric": self.metric, "n_landmarks": count}
@@ -73,9 +74,10 @@ class Study:
         if args.known or (args.metric and not args.transpose):
             path, prefix = (args.known, "known_") if args.known else (args.file, "")
             labels = list(self.labels) if has_labels(self.labels) else None
-            compared = [] if args.known or self.features is None else list(self.features)
+            compared = () if args.known or self.features is None else set(self.features)
+            kinds = Kinds(args.categorical or (), args.dates or (), args.date_order)
             with warnings.catch_warnings(action="ignore"):  # those that matter have been given
-                sheet = read_every_column(path, labels, compared, **hints(args, prefix))
+                sheet = read_every_column(path, labels, compared, kinds, **hints(args, prefix))
         sheet = sheet.reindex(self.labels)
         if self.known is not None:
             for name, column in self.known.items():
@@ -91,16 +93,16 @@ def read_study(args: argparse.Namespace) -> Study:
         data = read(io.read_features, args.file, args, **_table_options(args))
     else:
         diagonal = None if args.similarities or args.correlations else 0.0
-        data = read(io.read_dissimilarities, args.file, args, diagonal=diagonal)
+        data = read(read_square_or_list, args.file, args, diagonal=diagonal)
 
-    known = _known(args, data.index)
+    known = _known(args, labels_of(data))
     if known is not None and not has_labels(data.index):
         data = data.set_axis(known.index)
         data = data if args.metric else data.set_axis(known.index, axis=1)
     if args.weights:
         options["weights"] = _weights(args)
 
-    features, labels = data if args.metric else None, data.index
+    features, labels = data if args.metric else None, labels_of(data)
     if args.n_landmarks:
         return Study(None, features, args.metric, known, labels, options, args)
     if args.metric:
@@ -137,11 +139,19 @@ def read_known(args: argparse.Namespace, objects: pd.Index, **options: Any) -> p
     """The objects' rows, by label or else by position, from --known or else from FILE itself."""
     path, prefix = (args.known, "known_") if args.known else (args.file, "")
     labels = list(objects) if has_labels(objects) else None
-    known = read(io.read_known, path, args, prefix, labels=labels, **options)
+    options |= {"labels": labels, "date_order": args.date_order}
+    known = read(io.read_known, path, args, prefix, **options)
     if labels is None and len(known) != len(objects):
         raise InputError(
             f"{args.file} has no labels, so {path} must have one row for each of its "
             f"{len(objects):,} objects, in the same order. It has {len(known):,}."
+        )
+    counted = [str(row + 1) for row in range(len(known))] if labels is None else []
+    if counted and list(known.index) != counted and set(known.index) == set(counted):
+        warn(
+            f"{args.file} has no labels, so the rows of {path} were matched by position, although "
+            f"they are numbered {listing(known.index, 3)}. If the table was sorted after the "
+            "dissimilarities were computed, sort it back."
         )
     return known
 
@@ -153,13 +163,20 @@ def distances(
     rows: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """From each row of the table to each of its own, or to these rows of the reference."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _ALREADY_SAID)
+    with _said_once():
         measure = Metric(table if reference is None else reference, metric)
     if reference is None:
         return pd.DataFrame(measure.square(), table.index, table.index, copy=False)
     columns = reference.index if rows is None else reference.index[rows]
     return pd.DataFrame(measure.from_new(table, rows), table.index, columns, copy=False)
+
+
+@contextlib.contextmanager
+def _said_once() -> Iterator[None]:
+    """The readers have given these warnings already, with the file's name or line."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The features are square|Known column .* another level")
+        yield
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -168,7 +185,9 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _table_options(args: argparse.Namespace) -> dict[str, Any]:
-    own_known = args.columns if args.columns and args.known in (None, args.file) else []
+    same_part = (args.known_sheet, args.known_object) == (args.sheet, args.object)
+    same_table = args.known is None or (args.known == args.file and same_part)
+    own_known = args.columns if args.columns and same_table else []
     exclude = [*(args.exclude or []), *own_known]
     options = {"columns": args.features, "exclude": exclude, "transpose": args.transpose}
     return options | hints(args)
@@ -181,12 +200,19 @@ def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
     with terminal.advising(
         "None of its columns" if args.metric and not args.transpose else None, hint
     ):
-        known = read_known(args, objects, columns=args.columns, categorical=args.categorical or ())
+        kinds = {name: _of_the_fit(args, getattr(args, name)) for name in ("categorical", "dates")}
+        known = read_known(args, objects, columns=args.columns, **kinds)
     for name, column in known.select_dtypes("number").items():
         if not args.quiet and _may_be_codes(column.dropna()):
             flag = f"--categorical {shlex.quote(str(name))}"
             terminal.say("Note", f"{name} is used as a number. If it holds codes, add {flag}")
     return known
+
+
+def _of_the_fit(args: argparse.Namespace, names: list[str] | None) -> list[str]:
+    """Without the columns that are named only for the figure."""
+    drawn = {getattr(args, flag, None) for flag in ("color", "shape")}
+    return [n for n in names or () if not args.columns or n in args.columns or n not in drawn]
 
 
 def _may_be_codes(values: pd.Series) -> bool:
@@ -196,7 +222,7 @@ def _may_be_codes(values: pd.Series) -> bool:
 
 def _weights(args: argparse.Namespace) -> Any:
     if args.weights not in WEIGHTINGS:
-        weights = read(io.read_dissimilarities, args.weights, args, "weights_", diagonal=None)
+        weights = read(read_square_or_list, args.weights, args, "weights_", diagonal=None)
         return weights if has_labels(weights.index) else weights.to_numpy()
     if hints(args, "weights_"):
         raise InputError(

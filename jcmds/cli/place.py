@@ -76,9 +76,22 @@ def _known(args: argparse.Namespace, result: Result, objects: pd.Index) -> pd.Da
     categorical = [name for name, feature in features.items() if feature.levels]
     hint = "If it has only some of the map's features, name those with --columns."
     with terminal.advising("has no column", hint):
-        known = inputs.read_known(args, objects, columns=list(features), categorical=categorical)
+        dates = [name for name, feature in features.items() if feature.is_time]
+        options = {"columns": list(features), "categorical": categorical, "dates": dates}
+        known = inputs.read_known(args, objects, **options)
     known = known.set_axis(list(features), axis=1)
     for name in categorical:
         levels = {str(level): level for level in features[name].levels or ()}
         known[name] = known[name].cat.rename_categories(levels)
+    for name, times in known.select_dtypes("datetime").items():
+        if features[name].is_number:
+            fitted = result.imputed[0, result.features.index(features[name])]
+            known[name] = _as_numbers(times, fitted)
     return known.set_axis([feature.name for feature in features.values()], axis=1)
+
+
+def _as_numbers(times: pd.Series, example: float) -> pd.Series:
+    """As version 0.1 read them: 20240131 as it stands, and R's times as days or seconds."""
+    if 19e6 < example < 21e6:
+        return times.dt.strftime("%Y%m%d").astype(float)
+    return (times - pd.Timestamp(0)) / pd.Timedelta(1, "D" if abs(example) < 1e6 else "s")

@@ -64,10 +64,13 @@ def _name_place(values: Any, place: tuple[int, ...]) -> str:
 
 def unique_labels(labels: Any, what: str) -> Labels:
     """A pandas index as a list."""
-    if not labels.is_unique:
-        repeated = [label for label, count in Counter(labels.tolist()).items() if count > 1]
+    return labels.tolist() if labels.is_unique else check_unique(labels.tolist(), what)
+
+
+def check_unique(labels: Labels, what: str) -> Labels:
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise InputError(f"Labels repeat in {what}: {listing(repeated)}.")
-    return labels.tolist()
+    return labels
 
 
 def is_numbering(labels: Sequence[Hashable]) -> bool:

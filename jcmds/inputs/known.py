@@ -1,39 +1,25 @@
-"""The user's table of known features: its columns, their kinds, and its join to the objects."""
+"""The user's table of known features: which columns are numbers, times and categories."""
 
 import numbers
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from jcmds.errors import InputError, listing, warn
-from jcmds.inputs.arrays import (
-    Labels,
-    is_missing,
-    is_numbering,
-    is_pandas,
-    positions,
-    unique_labels,
-)
+from jcmds.inputs import words
+from jcmds.inputs.arrays import Labels
+from jcmds.inputs.columns import Column, has_names, join
+from jcmds.inputs.containers import is_foreign_table
+from jcmds.inputs.dates import Remedies, compact_dates, read_dates
 from jcmds.inputs.features import Feature, decode, encode
 
-MOST_LEVELS = 2 / 3  # of the observed values; more levels would explain any map
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column as given. `values` are floats with NaN, or objects with None, for gaps."""
-
-    name: Hashable
-    values: np.ndarray
-    order: tuple[Hashable, ...] | None = None  # the levels of a pandas category
-
-    @property
-    def gaps(self) -> np.ndarray:
-        if self.values.dtype == object:
-            return np.array([value is None for value in self.values], dtype=bool)
-        return np.isnan(self.values)
+_REMEDIES = Remedies(
+    time="convert them with pandas.to_datetime",
+    order="convert the column with pandas.to_datetime, giving its format",
+)
 
 
 @dataclass(frozen=True)
@@ -60,12 +46,13 @@ class Table:
 
 
 def read_table(known: Any, labels: Labels | None, n_objects: int, categorical: Any = None) -> Table:
-    """The table for a fit. It tells numbers from categories by their values."""
+    """The table for a fit. It tells numbers, times and categories apart by their values."""
     if isinstance(known, Table):
         return known
-    columns, labels = _join(known, labels, n_objects)
-    names = [column.name for column in columns]
-    declared = _declared(categorical, names)
+    columns, labels = join(known, labels, n_objects)
+    declared = _declared(categorical, [column.name for column in columns])
+    columns = [_tidied(column, column.name in declared) for column in columns]
+    columns = [column if column.name in declared else _dated(column) for column in columns]
     features = [_feature(column, column.name in declared, labels) for column in columns]
     return _table(labels, features, columns)
 
@@ -76,10 +63,12 @@ def read_new_table(
     """The table for new objects, whose features are those of a fit. Any may be absent."""
     if known is not None and not features:
         raise InputError("The map was fitted without known features, so known must be None.")
-    columns, labels = _join(known, labels, n_objects)
+    columns, labels = join(known, labels, n_objects)
     names = [feature.name for feature in features]
     by_name = {column.name: column for column in columns}
-    if columns and not _has_names(known):
+    # Version 0.1 read a table of polars or Arrow as an array, and gave its columns these names.
+    as_array = is_foreign_table(known) and names == [f"v{at + 1}" for at in range(len(names))]
+    if columns and (as_array or not has_names(known)):
         if len(columns) != len(features):
             raise InputError(f"known has {len(columns)} columns, but the fit has {listing(names)}.")
         by_name = dict(zip(names, columns, strict=True))
@@ -88,73 +77,7 @@ def read_new_table(
     elif len(by_name.keys() - names) and (absent := [n for n in names if n not in by_name]):
         warn(f"known has no column {listing(absent)}, so all of its values were imputed.")
     blank = Column(None, np.full(n_objects, np.nan))
-    return _table(labels, features, [by_name.get(name, blank) for name in names])
-
-
-def _has_names(known: Any) -> bool:
-    if is_pandas(known):
-        return known.ndim == 2 or known.name is not None
-    return isinstance(known, Mapping)
-
-
-def _columns(known: Any) -> list[Column]:
-    if is_pandas(known) and known.ndim == 2:
-        unique_labels(known.columns, "the columns of known")
-    elif is_pandas(known):
-        known = {"v1" if known.name is None else known.name: known}
-    elif not isinstance(known, Mapping):
-        array = known if hasattr(known, "dtype") else np.array(known, dtype=object)
-        if array.ndim not in (1, 2):
-            raise InputError(f"known must be a vector or a table, but its shape is {array.shape}.")
-        vectors = [array] if array.ndim == 1 else np.asanyarray(array).T
-        known = {f"v{number}": vector for number, vector in enumerate(vectors, 1)}
-    return [_column(name, values) for name, values in known.items()]
-
-
-def _column(name: Hashable, values: Any) -> Column:
-    dtype = getattr(values, "dtype", None)
-    if getattr(dtype, "kind", "O") in "iuf":
-        if is_pandas(values):
-            return Column(name, values.to_numpy(dtype=float, na_value=np.nan))
-        return Column(name, np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
-    if getattr(dtype, "kind", "O") in "mMc":
-        raise InputError(f"Known column {name!r} holds {dtype}. Convert it to real numbers.")
-    cells = np.empty(len(values), dtype=object)
-    for row, cell in enumerate(values.tolist() if hasattr(values, "tolist") else values):
-        if not isinstance(cell, Hashable) and not is_missing(cell):
-            raise InputError(f"Known column {name!r} holds {cell!r} in row {row}, not one value.")
-        cells[row] = None if is_missing(cell) else cell.item() if hasattr(cell, "item") else cell
-    order = getattr(dtype, "categories", None)
-    return Column(name, cells, None if order is None else tuple(order.tolist()))
-
-
-def _join(known: Any, labels: Labels | None, n_objects: int) -> tuple[list[Column], Labels]:
-    """The columns in the objects' order, and the objects' labels."""
-    columns = [] if known is None else _columns(known)
-    own = unique_labels(known.index, "the rows of known") if is_pandas(known) else None
-    rows = positions(labels, own) if labels is not None and own is not None else None
-    if labels is None or rows is None or (rows.max() < 0 and is_numbering(labels)):
-        for column in columns:
-            if len(column.values) != n_objects:
-                raise InputError(
-                    f"known has {len(column.values)} rows, but there are {n_objects} objects."
-                )
-        return columns, own or labels or list(range(n_objects))
-
-    if rows.max() < 0:
-        raise InputError(
-            f"No label is common to the objects ({listing(labels, 3)}) and the rows of known "
-            f"({listing(own or [], 3)}). Index the table by the same labels, or pass an array "
-            "to match its rows by position."
-        )
-    if absent := [label for label, row in zip(labels, rows, strict=True) if row < 0]:
-        warn(f"known has no row for {listing(absent)}, so all their values count as missing.")
-
-    def take(values: np.ndarray) -> np.ndarray:
-        gap: Any = None if values.dtype == object else np.nan
-        return np.where(rows < 0, gap, values[rows])
-
-    return [Column(column.name, take(column.values), column.order) for column in columns], labels
+    return _table(labels, features, [_conformed(by_name.get(f.name, blank), f) for f in features])
 
 
 def _declared(categorical: Any, names: list[Hashable]) -> list[Hashable]:
@@ -170,23 +93,93 @@ def _declared(categorical: Any, names: list[Hashable]) -> list[Hashable]:
     return declared
 
 
+def _tidied(column: Column, declared: bool) -> Column:
+    """Read its text as a file's would be. A pandas category is taken at its word."""
+    if column.values.dtype != object or column.is_time:
+        return column
+    counts = Counter(column.observed.tolist())
+    texts = [value for value, _ in counts.most_common() if isinstance(value, str)]
+    title, changes = f"Known column {column.name!r}", dict[Any, Any]()
+    if column.order is None:
+        gaps = {text for text in texts if words.means_missing(text.strip(), numeric=True)}
+        rest = counts.keys() - gaps
+        # One such word is enough for pandas to read a whole column of numbers as text.
+        numeric = gaps and rest and not declared and all(map(_reads_as_number, rest))
+        gaps = gaps if numeric else words.missing_levels(texts)
+        changes = dict.fromkeys(gaps) | ({value: float(value) for value in rest} if numeric else {})
+        doubtful = sorted(gap for gap in gaps if gap.strip() and not words.is_insdc(gap.strip()))
+        if doubtful and not numeric:
+            warn(
+                f"{title} holds {listing(doubtful)}, which counts as missing. If it is a level, "
+                "give the column pandas' category dtype."
+            )
+    elif kept := [text for text in texts if words.is_insdc(text.strip())]:
+        warn(f"{title} has the level {listing(kept)}. If that marks a gap, replace it by NaN.")
+
+    for level, usual in words.respellings(text for text in texts if text not in changes):
+        if level.strip() == usual.strip():
+            changes[level] = usual
+            warn(f"{title} holds {level!r} beside {usual!r}, and they are read as one level.")
+        else:
+            warn(f"{title}: {level!r} is read as another level than {usual!r}.")
+    return column.mapped(changes) if changes else column
+
+
+def _dated(column: Column, asked: bool = False) -> Column:
+    """As Timestamps, if it holds dates."""
+    if column.is_time or (column.order is not None and not asked):
+        return column
+    observed = column.observed
+    if not asked and (observed.dtype != object or all(map(_is_number, observed))):
+        times = compact_dates(observed.astype(float))
+    else:
+        times = read_dates(column.name, observed.tolist(), _REMEDIES, asked=asked)
+    return column if times is None else _as_times(column, times)
+
+
+def _as_times(column: Column, times: Mapping[Any, Any]) -> Column:
+    import pandas as pd
+
+    stamps = {cell: pd.Timestamp(time) for cell, time in times.items()}
+    return replace(column.mapped(stamps), is_time=True)
+
+
+def _conformed(column: Column, feature: Feature) -> Column:
+    """The column of new objects, read as the kind that the fit's was."""
+    if column.values.dtype == object and not column.is_time:
+        levels = {level.strip(): level for level in feature.levels or () if isinstance(level, str)}
+        texts = {value for value in column.observed if isinstance(value, str)} - {*levels.values()}
+        changes: dict[str, Any] = {}
+        for text in texts:
+            if text.strip() in levels:
+                changes[text] = levels[text.strip()]
+            elif words.means_missing(text.strip(), numeric=feature.levels is None):
+                changes[text] = None
+            elif feature.is_number and _reads_as_number(text):
+                changes[text] = float(text)
+        column = column.mapped(changes) if changes else column
+    return _dated(column, asked=True) if feature.is_time else column
+
+
 def _feature(column: Column, declared: bool, labels: Labels) -> Feature:
-    observed = column.values[~column.gaps]
+    observed = column.observed
+    if column.is_time and not declared:
+        return Feature(column.name, is_time=True)
     if not declared and observed.dtype != object:
         return Feature(column.name)
     distinct = set(observed.tolist())
     if not declared and column.order is None:
         if all(_is_number(value) for value in distinct):
             return Feature(column.name)
-        words = {value for value in distinct if not _reads_as_number(value)}
-        if 0 < len(words) < len(distinct) - len(words):
-            row = next(row for row, value in enumerate(column.values) if value in words)
+        strays = {value for value in distinct if not _reads_as_number(value)}
+        if 0 < len(strays) < len(distinct) - len(strays):
+            row = next(row for row, value in enumerate(column.values) if value in strays)
             raise InputError(
                 f"Known column {column.name!r} is mostly numbers, but holds "
                 f"{column.values[row]!r} for {labels[row]!r}. Correct it, or name the column in "
                 "categorical."
             )
-    if len(distinct) > max(3, MOST_LEVELS * len(observed)):
+    if not words.may_be_category(len(distinct), len(observed)):
         raise InputError(
             f"Known column {column.name!r} has {len(distinct)} levels for {len(observed)} "
             "objects, so it would explain any map. Leave it out, or pass it as numbers."
@@ -214,7 +207,7 @@ def _reads_as_number(value: Any) -> bool:
 
 
 def _table(labels: Labels, features: Sequence[Feature], columns: Sequence[Column]) -> Table:
-    numeric = all(feature.levels is None for feature in features)
+    numeric = all(feature.is_number for feature in features)
     values = np.full((len(labels), len(features)), np.nan, dtype=float if numeric else object)
     gaps = np.zeros(values.shape, dtype=bool)
     for index, (feature, column) in enumerate(zip(features, columns, strict=True)):
@@ -223,6 +216,8 @@ def _table(labels: Labels, features: Sequence[Feature], columns: Sequence[Column
         if feature.levels is not None:
             levels = set(feature.levels)
             fine = np.array([value in levels for value in observed.tolist()], dtype=bool)
+        elif feature.is_time:
+            fine = np.ones(len(observed), dtype=bool)
         elif observed.dtype == object:
             fine = np.array([_is_number(x) and np.isfinite(x) for x in observed], dtype=bool)
         else:

@@ -33,19 +33,50 @@ def read_dissimilarities(
         diagonal: What an object has with itself, where the file leaves that out. Give None for
             similarities and weights, and it stays NaN.
         pair_columns: In a list of pairs, the columns of the two labels and of the value.
-        **hints: `encoding`, `separator`, `decimal`, `na`, `skip` or `sheet`, if the file needs it.
-            `progress=True` shows a bar on a long read.
+        **hints: `encoding`, `separator`, `decimal`, `na`, `skip`, `sheet` or `object`, if the file
+            needs it. `progress=True` shows a bar on a long read.
 
     Returns:
         An (N, N) frame with text labels, or with a `RangeIndex` if the file has none. A missing
         pair is NaN. With `to`, an (M, N) frame with a row for each new object.
     """
+    return _read(path, to, diagonal, pair_columns, Hints(**hints), keep_sparse=False)
+
+
+def read_square_or_list(
+    path: Path,
+    *,
+    diagonal: float | None = 0.0,
+    pair_columns: Sequence[str] | None = None,
+    **hints: Any,
+) -> pd.DataFrame | pd.Series:
+    """As `read_dissimilarities`, but a sparse list of pairs is a Series indexed by both labels."""
+    return _read(path, None, diagonal, pair_columns, Hints(**hints), keep_sparse=True)
+
+
+def labels_of(data: pd.DataFrame | pd.Series) -> pd.Index:
+    """The objects of a table, a square or a list, in the order of a fit."""
+    return data.index if data.ndim == 2 else data.index.levels[0]
+
+
+def _read(
+    path: Path,
+    to: Sequence[Hashable] | None,
+    diagonal: float | None,
+    pair_columns: Sequence[str] | None,
+    hints: Hints,
+    *,
+    keep_sparse: bool,
+) -> pd.DataFrame | pd.Series:
     fitted = {} if to is None else {str(label): label for label in to}
     with reading(path):
-        source = open_source(path, Hints(**hints))
+        source = open_source(path, hints)
         if isinstance(source, Sheet):
-            frame = _read_cells(source, diagonal, pair_columns, fitted)
+            frame = _read_cells(source, diagonal, pair_columns, fitted, keep_sparse)
             kind = f"{frame.attrs['description']}, {source.description}"
+            if frame.ndim == 1:
+                frame.attrs = {"description": _describe(frame, kind, square=True)}
+                return frame
         elif pair_columns:
             raise InputError("pair_columns= does not apply to an array.")
         else:
@@ -78,14 +109,15 @@ def _read_cells(
     diagonal: float | None,
     pair_columns: Sequence[str] | None,
     fitted: Collection[str],
-) -> pd.DataFrame:
+    keep_sparse: bool,
+) -> pd.DataFrame | pd.Series:
     if not fitted:
         check_objects(max(n_filled(cells) for _, cells in sheet.head) - 1)
     match layout.detect(sheet, pair_columns, fitted):
         case layout.Phylip(n_objects):
             return matrices.read_phylip(sheet, n_objects, diagonal)
         case layout.Pairs() as pairs:
-            return read_pairs(sheet, pairs)
+            return read_pairs(sheet, pairs, keep_sparse=keep_sparse)
         case layout.Matrix() as matrix:
             return matrices.read_matrix(sheet, matrix, diagonal, fitted)
 
@@ -176,11 +208,11 @@ def _new_to_fitted(frame: pd.DataFrame, fitted: dict[str, Hashable]) -> pd.DataF
 
 
 def _describe(frame: pd.DataFrame, kind: str, *, square: bool) -> str:
-    gaps = np.isnan(frame.to_numpy())
+    gaps, n = np.isnan(frame.to_numpy()), len(labels_of(frame))
     if square:
-        np.fill_diagonal(gaps, False)
-        objects = f"{len(frame):,} objects"
-        n_missing, n_pairs = gaps.sum() // 2, len(frame) * (len(frame) - 1) // 2
+        objects, n_pairs = f"{n:,} objects", n * (n - 1) // 2
+        listed = frame.attrs["n_pairs"] if frame.ndim == 1 else None
+        n_missing = (gaps.sum() - gaps.trace()) // 2 if listed is None else n_pairs - listed
     else:
         objects = f"{len(frame):,} new objects against {frame.shape[1]:,} on the map"
         n_missing, n_pairs = gaps.sum(), gaps.size

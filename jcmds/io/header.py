@@ -4,14 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from jcmds.errors import InputError, listing
+from jcmds.inputs.containers import ID_NAME
+from jcmds.inputs.words import MOST_LEVELS
 from jcmds.io.sheet import Sheet, find_column, is_number, n_filled
 from jcmds.io.text import Row
 
-_ID_NAME = re.compile(
-    r"#?(|i?id|index|label|name|(sample|subject|object|otu|feature)[\W_]?(id|name)?)", re.I
-)
+# Under one of these headers, QIIME 2 takes a row that starts with # for a comment.
+_QIIME_ID = re.compile(r"id|(sample|feature)[- ]?id|sample_name", re.I)
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,25 @@ class Table:
 
     def _is_note(self, line: int, cells: list[str], label: str) -> bool:
         """A QIIME 2 directive or comment, a row of units, or a footnote."""
-        if cells[0].startswith("#") and (self.names[0].startswith("#") or "#q2:" in cells[0]):
+        if cells[0].startswith("#") and (self._has_comments or "#q2:" in cells[0]):
             return True
         if self.key is not None and not label and line == self.sheet.head[self.start][0]:
             return not any(map(is_number, cells))
         return len(cells) == 1 < len(self.names) and " " in cells[0]
+
+    @cached_property
+    def _has_comments(self) -> bool:
+        """Labels such as #1 and #2 are not comments, if every row has one."""
+        if self.names[0].startswith("#"):
+            return True
+        is_qiime = self.sheet.separator == "\t" and not self.sheet.kind
+        marked = [cells[0].startswith("#") for _, cells in self.sheet.head[self.start :]]
+        return bool(is_qiime and _QIIME_ID.fullmatch(self.names[0]) and not all(marked))
+
+    def directive(self, name: str) -> dict[int, str]:
+        """What a row such as #q2:types says of each column."""
+        row = next((cells for _, cells in self.sheet.head if cells[0] == f"#q2:{name}"), [])
+        return {at: cell.lower() for at, cell in enumerate(row) if at and cell}
 
     @property
     def description(self) -> str:
@@ -105,7 +121,7 @@ def _first_row(sheet: Sheet) -> tuple[int, list[str]]:
 
 
 def _is_header(sheet: Sheet, names: list[str], key: int | None, columns: list[list[str]]) -> bool:
-    if key is not None and _ID_NAME.fullmatch(names[key]):
+    if key is not None and ID_NAME.fullmatch(names[key]):
         return True
     if len(names) > 1 and names == [str(at) for at in range(len(names))]:
         return True  # as pandas names columns
@@ -115,21 +131,29 @@ def _is_header(sheet: Sheet, names: list[str], key: int | None, columns: list[li
     return not any(map(is_number, names)) or any(map(sheet.is_word, over_numbers))
 
 
+def is_row_numbers(labels: Collection[str]) -> bool:
+    return any(list(labels) == list(map(str, range(at, at + len(labels)))) for at in (0, 1))
+
+
 def _column_with(
     sheet: Sheet, start: int, width: int, wanted: Collection[str], likely: int | None
 ) -> int | None:
     """The first column with the most of these labels. Row numbers need no column."""
-    found: list[set[str]] = [set() for _ in range(width)]
+    found: list[Counter[str]] = [Counter() for _ in range(width)]
     for _, cells in sheet.rows(start):
         for seen, cell in zip(found, cells, strict=False):
             if cell in wanted:
-                seen.add(cell)
+                seen[cell] += 1
+    numbered = is_row_numbers(wanted)
+    if are_numbers := all(map(str.isdecimal, wanted)):
+        # Any column of counts holds some such labels. It must hold most, once each, to be theirs.
+        least = len(wanted) if numbered else MOST_LEVELS * len(wanted)
+        for at, seen in enumerate(found):
+            if at != likely and (len(seen) < least or seen.total() > len(seen)):
+                seen.clear()
     key = max(range(width), key=lambda at: len(found[at]))
-    numbered = any(list(wanted) == list(map(str, range(at, at + len(wanted)))) for at in (0, 1))
-    if numbered and len(found[key]) < len(wanted):  # any column of counts holds a few of them
-        if likely is None:
-            return None
-        key = likely
+    if not found[key] and ((numbered and likely is None) or (are_numbers and sheet.numbers_rows)):
+        return None
     if not found[key]:
         firsts = [cells[0] for _, cells in sheet.head[start + 1 : start + 4]]
         raise InputError(
@@ -145,7 +169,7 @@ def _label_column(sheet: Sheet, names: list[str], columns: list[list[str]]) -> i
         return None
     for at, (name, cells) in enumerate(zip(names, columns, strict=True)):
         distinct = all(cells) and len(set(cells)) == len(cells)
-        if name and _ID_NAME.fullmatch(name) and (at == 0 or distinct):
+        if name and ID_NAME.fullmatch(name) and (at == 0 or distinct):
             return at
     if not names[0] and any(columns[0]):
         return 0

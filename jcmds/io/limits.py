@@ -1,20 +1,10 @@
 """How large a file may be. Readers ask as soon as they know a size, before they allocate."""
 
-import os
-
 from jcmds.errors import InputError
+from jcmds.inputs.capacity import LANDMARKS, memory
 
 MAX_OBJECTS = 50_000
 MAX_LINE = 2**24  # characters: ten times a row of the largest matrix
-_LANDMARKS = "For so many objects, use `fit_landmarks` on a table of features, with a metric=."
-
-
-def memory() -> int:
-    """This machine's memory in bytes, or 64 GB where the system does not say."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return 64 * 10**9
 
 
 def check_objects(n_objects: int) -> None:
@@ -23,7 +13,7 @@ def check_objects(n_objects: int) -> None:
     if n_objects > limit:
         raise InputError(
             f"It holds at least {n_objects:,} objects, and the limit here is {limit:,}. A dense "
-            f"fit would need about {3 * 8 * n_objects**2 / 1e9:,.0f} GB of memory. {_LANDMARKS}"
+            f"fit would need about {3 * 8 * n_objects**2 / 1e9:,.0f} GB of memory. {LANDMARKS}"
         )
 
 
@@ -31,6 +21,6 @@ def check_bytes(n_bytes: int) -> None:
     """Refuse a file that, unpacked, would need more than this machine's memory."""
     if n_bytes > memory():
         raise InputError(
-            f"Reading it would need at least {n_bytes / 1e9:,.1f} GB of memory, and this machine "
-            f"has {memory() / 1e9:,.1f} GB. {_LANDMARKS}"
+            f"Reading it would need at least {n_bytes / 1e9:,.1f} GB of memory, and the limit here "
+            f"is {memory() / 1e9:,.1f} GB. {LANDMARKS}"
         )

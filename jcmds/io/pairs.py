@@ -7,41 +7,62 @@ import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError
+from jcmds.inputs.observed import is_dense
 from jcmds.io.layout import Pairs
 from jcmds.io.limits import check_objects
 from jcmds.io.sheet import Sheet, batches, is_number
 from jcmds.io.text import Row
 
 
-def read_pairs(sheet: Sheet, layout: Pairs) -> pd.DataFrame:
-    """A square frame, with objects in order of appearance and NaN where no pair is listed."""
+def read_pairs(sheet: Sheet, layout: Pairs, *, keep_sparse: bool) -> pd.DataFrame | pd.Series:
+    """A square frame, with objects in order of appearance and NaN where no pair is listed.
+
+    With `keep_sparse`, a list that lacks most pairs is a Series instead, indexed by both labels.
+    """
     sheet.settle_decimal((line, cells[2:]) for line, cells in _pairs(sheet, layout))
     positions: dict[str, int] = {}
-    blocks = []
+    ends, parts = [np.empty(0, np.int32)], [np.empty(0)]
     for batch in batches(_pairs(sheet, layout)):
-        ends = [
+        both = [
             positions.setdefault(label, len(positions)) for _, cells in batch for label in cells[:2]
         ]
-        check_objects(len(positions))
-        values = sheet.column(batch, 2, "its value")
-        blocks.append((np.array(ends, np.int32).reshape(-1, 2).T, values))
+        if not keep_sparse:
+            check_objects(len(positions))
+        ends.append(np.array(both, np.int32))
+        parts.append(sheet.column(batch, 2, "its value"))
+    (ones, others), values = np.concatenate(ends).reshape(-1, 2).T, np.concatenate(parts)
+    labels, given = list(positions), np.flatnonzero(~np.isnan(values))
+    keys = ones[given].astype(np.int64) * len(labels) + others[given]
+    _check_repeats(sheet, layout, keys, given, values)
 
-    matrix = np.full((len(positions), len(positions)), np.nan)
-    for (ones, others), values in blocks:
-        given = ~np.isnan(values)
-        matrix[ones[given], others[given]] = values[given]
-    for number, ((ones, others), values) in enumerate(blocks):
-        overwritten = np.flatnonzero(~np.isnan(values) & (matrix[ones, others] != values))
-        if overwritten.size:
-            batch = next(itertools.islice(batches(_pairs(sheet, layout)), number, None))
-            line, (one, other, value) = batch[overwritten[0]]
-            raise InputError(
-                f"Line {line} gives {value} for {one!r} and {other!r}, and a later line gives "
-                f"{matrix[positions[one], positions[other]]:g}. Keep one value for each pair."
-            )
-    frame = pd.DataFrame(matrix, list(positions), list(positions), copy=False)
+    low, high = np.minimum(ones, others)[given], np.maximum(ones, others)[given]
+    keys = np.sort((low.astype(np.int64) * len(labels) + high)[low != high])
+    n_pairs = int(np.count_nonzero(np.diff(keys, prepend=-1)))
+    if keep_sparse and not is_dense(n_pairs, len(labels)):
+        listed = pd.Series(values, pd.MultiIndex([labels, labels], [ones, others]))
+        listed.attrs = {"description": "list of pairs", "n_pairs": n_pairs}
+        return listed
+    check_objects(len(labels))
+    matrix = np.full((len(labels), len(labels)), np.nan)
+    matrix[ones[given], others[given]] = values[given]
+    frame = pd.DataFrame(matrix, labels, labels, copy=False)
     frame.attrs["description"] = "list of pairs"
     return frame
+
+
+def _check_repeats(
+    sheet: Sheet, layout: Pairs, keys: np.ndarray, given: np.ndarray, values: np.ndarray
+) -> None:
+    order = keys.argsort(kind="stable")
+    again = np.flatnonzero(np.diff(keys[order]) == 0)
+    earlier, later = given[order[again]], given[order[again + 1]]
+    for at in np.flatnonzero(values[earlier] != values[later])[:1]:
+        rows = itertools.islice(_pairs(sheet, layout), earlier[at], None)
+        line, (one, other, value) = next(rows)
+        raise InputError(
+            f"Line {line} gives {value} for {one!r} and {other!r}, and a later line gives "
+            f"{values[later[at]]:g}. Keep one value for each pair."
+        )
 
 
 def _pairs(sheet: Sheet, layout: Pairs) -> Iterator[Row]:

@@ -10,17 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from jcmds.errors import InputError, check_choice, listing, warn
+from jcmds.inputs.words import means_missing
 from jcmds.io import text
 from jcmds.io.text import SEPARATORS, Line, Row
-
-# In any letter case. The first set could also be levels of a category, so only numbers use it.
-MISSING_NUMBER = frozenset(["-", "--", "–", "—", "*", "none", "nil", "nd", "n.d."])
-MISSING = frozenset(
-    [
-        *["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", ".", "?"],
-        *["missing", "unknown", "not applicable", "not collected", "not provided"],
-    ]
-)
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -44,17 +36,21 @@ class Hints:
     na: Collection[str] | None = None
     skip: int = 0
     sheet: str | None = None
+    object: str | None = None
     progress: bool = False
 
 
 class Sheet:
     """A file as rows of cells, streamed on each pass. Only the first rows are held."""
 
-    def __init__(
-        self, lines: Iterable[Line], hints: Hints, kind: str = "", categories: Collection[str] = ()
-    ) -> None:
-        """`kind` names a source that is not text, and `categories` its columns of that type."""
-        self.source, self.hints, self.kind, self.categories = lines, hints, kind, categories
+    # What an R data frame knows besides its cells: the types of columns, and each row's number.
+    categories: Collection[str] = ()
+    times: Collection[str] = ()
+    numbers_rows = False
+
+    def __init__(self, lines: Iterable[Line], hints: Hints, kind: str = "") -> None:
+        """`kind` names a source that is not text."""
+        self.source, self.hints, self.kind = lines, hints, kind
         separator = "\t" if kind else hints.separator or text.find_separator(self.lines())
         self.separator = SEPARATORS.get(separator, separator).replace("\\t", "\t")
         if len(self.separator) != 1 or self.separator in '"\r\n':
@@ -99,7 +95,7 @@ class Sheet:
         """Among categories, an empty string in `na` turns the usual spellings off."""
         if cell in self.na or "" in self.na:
             return cell in self.na
-        return cell.lower() in MISSING or (numeric and cell.lower() in MISSING_NUMBER)
+        return means_missing(cell, numeric=numeric)
 
     def unused_na(self) -> set[str]:
         """The user's spellings of missing that no cell has: they may be meant for another file."""
@@ -174,7 +170,7 @@ class Sheet:
         return np.array(["nan" if cell in gaps else cell for cell in cells], dtype=float)
 
     def _number(self, cell: str, place: str, advice: str) -> float:
-        if cell in self.na or cell.lower() in MISSING or cell.lower() in MISSING_NUMBER:
+        if cell in self.na or means_missing(cell, numeric=True):
             return np.nan
         plain, other = _plain(cell), _OTHER_MARK[self.decimal]
         others = f"other numbers in the file have {self.decimal!r} as their decimal mark"

@@ -15,7 +15,7 @@ from typing import IO, Any
 import pandas as pd
 
 from jcmds.errors import InputError, listing, warn
-from jcmds.io import binary
+from jcmds.io import binary, excel, r
 from jcmds.io.limits import check_bytes
 from jcmds.io.sheet import Hints, Sheet
 from jcmds.io.text import Opener, Text
@@ -29,9 +29,8 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 _READERS = {
     b"\x93NUMPY": binary.read_npy,
-    b"X\n\0\0": binary.read_r,
-    b"RDX2\n": binary.read_r,
-    b"RDX3\n": binary.read_r,
+    b"MATLAB 5": binary.read_matlab,
+    **dict.fromkeys([b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"], r.read_r),
 }
 _REFUSED = {
     **{
@@ -41,6 +40,7 @@ _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
+    b"MATLAB 7": "a MATLAB file of version 7.3, unlike those from save -v7",
     b"%PDF": "a PDF",
 }
 
@@ -69,7 +69,7 @@ def open_source(path: Path, hints: Hints) -> Sheet | pd.DataFrame:
     source = _identify(_opener(path), hints)
     kind = source.kind if isinstance(source, Sheet) else source.attrs["description"]
     applies = {"sheet": kind.startswith("Excel"), "encoding": not kind, "separator": not kind}
-    applies["progress"] = True
+    applies |= {"progress": True, "object": kind.startswith(("R ", "MATLAB"))}
     for name, value in vars(hints).items():
         if value and not applies.get(name, isinstance(source, Sheet)):
             raise InputError(f"{name}= does not apply to this kind of file ({kind or 'text'}).")
@@ -99,7 +99,7 @@ def _identify(opener: Opener, hints: Hints, depth: int = 0) -> Sheet | pd.DataFr
             members = archive.infolist()
         check_bytes(sum(member.file_size for member in members))
         if any(member.filename == "xl/workbook.xml" for member in members):
-            return binary.read_workbook(opener, hints)
+            return excel.read_workbook(opener, hints)
         name = _data_member(members)
         unzip = _within(opener, lambda stream: zipfile.Path(stream, name).open("rb"))
         return _identify(unzip, hints, depth + 1)

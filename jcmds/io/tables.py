@@ -2,20 +2,20 @@
 
 import contextlib
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcmds.errors import InputError, listing, warn
-from jcmds.io.header import Table, find_table
-from jcmds.io.sheet import Hints, Sheet, batches, find_column, is_number
+from jcmds.errors import InputError, check_choice, listing, warn
+from jcmds.inputs.dates import ORDERS
+from jcmds.io.header import Table, find_table, is_row_numbers
+from jcmds.io.kinds import Kinds, dated, levels, text_columns
+from jcmds.io.sheet import Hints, Sheet, batches, find_column
 from jcmds.io.sources import Path, open_source, reading
 
-_QUANTITY = re.compile(r"([$€£¥]?) ?-?\d[\d.,]* ?([^\d\s]*)")
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 
 
@@ -25,6 +25,8 @@ def read_known(
     *,
     labels: Sequence[Hashable] | None = None,
     categorical: Sequence[str] = (),
+    dates: Sequence[str] = (),
+    date_order: str | None = None,
     id_column: str | None = None,
     **hints: Any,
 ) -> pd.DataFrame:
@@ -35,19 +37,27 @@ def read_known(
         labels: The objects of interest. The column that holds them is found, wherever it is, and
             other rows are passed over.
         categorical: Columns whose numbers are the codes of categories.
+        dates: Columns of dates to use as time, although they repeat enough to be a category.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
         id_column: The column of labels, if it is not found.
-        **hints: `encoding`, `separator`, `decimal`, `na`, `skip` or `sheet`, if the file needs it.
+        **hints: `encoding`, `separator`, `decimal`, `na`, `skip`, `sheet` or `object`, if the file
+            needs it.
 
     Returns:
         A frame indexed by text labels, or by a `RangeIndex` if the file has none. Its columns are
-        floats or pandas categories, with NaN where missing.
+        floats, times or pandas categories, with NaN or NaT where missing.
     """
+    if date_order is not None:
+        check_choice("date_order", date_order, ORDERS)
+    kinds = Kinds(_names(categorical), _names(dates), date_order)
     with reading(path):
-        frame, kind = _read(path, Hints(**hints), columns, id_column, labels, categorical)
+        frame, kind = _read(path, Hints(**hints), columns, id_column, labels, kinds)
     parts = []
     for name, column in frame.items():
         n_levels = len(column.cat.categories) if column.dtype == "category" else None
         facts = [{None: "number", 1: "1 level"}.get(n_levels, f"{n_levels} levels")]
+        if column.dtype.kind == "M" and column.count():
+            facts = [f"time, {column.min().date()} to {column.max().date()}"]
         facts += [f"{column.isna().sum():,} missing"] * bool(column.hasnans)
         parts.append(f"{name} ({', '.join(facts)})")
     shown = ", ".join(parts[:12]) + f" and {len(parts) - 12} more" * (len(parts) > 12)
@@ -91,26 +101,35 @@ def read_features(
 def read_every_column(
     path: Path,
     labels: Sequence[Hashable] | None,
-    exclude: Sequence[str] = (),
+    exclude: Collection[str],
+    kinds: Kinds,
     id_column: str | None = None,
     **hints: Any,
 ) -> pd.DataFrame:
     """As `read_known`, but a column that is too dirty for that becomes a category."""
-    with reading(path):
-        source = open_source(path, Hints(**hints))
-        if isinstance(source, Sheet):
-            table = find_table(source, id_column, labels and set(map(str, labels)))
-            names = [name for at, name in enumerate(table.names) if name and at != table.key]
-        else:
-            names = []
-    columns = []
+    source = open_source(path, Hints(**hints))
+    if isinstance(source, Sheet):
+        table = find_table(source, id_column, None if labels is None else _by_text(labels))
+        names = [name for at, name in enumerate(table.names) if name and at != table.key]
+    else:
+        names = _array_names(source)
+    names = [name for name in names if name not in exclude]
+
+    def read(columns: list[str], categorical: Collection[str]) -> pd.DataFrame:
+        said = [{name.casefold() for name in given} for given in (categorical, kinds.dates)]
+        codes, dates = ([name for name in columns if name.casefold() in s] for s in said)
+        own = Kinds(codes, dates, kinds.date_order)
+        return _read(path, Hints(**hints), columns, id_column, labels, own)[0]
+
+    with contextlib.suppress(InputError):
+        return read(names, kinds.categorical) if names else pd.DataFrame()
+    parts = []
     for name in names:
-        for categorical in [] if name in exclude else [[], [name]]:
+        for categorical in (kinds.categorical, [name]):
             with contextlib.suppress(InputError):
-                options = {"labels": labels, "categorical": categorical, "id_column": id_column}
-                columns.append(read_known(path, [name], **options, **hints))
+                parts.append(read([name], categorical))
                 break
-    return pd.concat(columns, axis=1) if columns else pd.DataFrame()
+    return pd.concat(parts, axis=1) if parts else pd.DataFrame()
 
 
 def _read(
@@ -119,47 +138,87 @@ def _read(
     columns: Sequence[str] | None,
     id_column: str | None,
     labels: Sequence[Hashable] | None,
-    categorical: Sequence[str] | None,
+    kinds: Kinds | None,
     exclude: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, str]:
-    """The frame and its kind of file. With `categorical=None`, every column must be numeric."""
-    columns, categorical = (
-        [names] if isinstance(names, str) else names for names in (columns, categorical)
-    )
-    source = open_source(path, hints)
-    if not isinstance(source, Sheet):
-        if id_column:
-            raise InputError("id_column= does not apply to an array.")
-        numbered = isinstance(source.columns, pd.RangeIndex)
-        names = [f"column{at + 1}" for at in range(source.shape[1])] if numbered else list(source)
-        chosen = _choose(names, columns, range(len(names)), categorical, exclude)
-        frame = source.set_axis(names, axis=1).iloc[:, list(chosen)]
-        kinds = {names[at]: "category" for at, declared in chosen.items() if declared}
-        return frame.astype(kinds) if kinds else frame, source.attrs["description"]
+    """The frame and its kind of file. Without `kinds`, every column must be numeric."""
+    source, columns = open_source(path, hints), _names(columns)
+    wanted = None if labels is None else _by_text(labels)
+    if isinstance(source, Sheet):
+        table = find_table(source, id_column, wanted)
+        frame, kind = _convert(table, columns, kinds, exclude), table.description
+    elif id_column:
+        raise InputError("id_column= does not apply to an array.")
+    else:
+        frame, kind = _from_array(source, columns, kinds, exclude), source.attrs["description"]
 
-    wanted = None if labels is None else {str(label): label for label in labels}
-    table = find_table(source, id_column, wanted)
-    frame = _convert(table, columns, categorical, exclude)
-    if wanted and table.key is None:
-        if len(frame) != len(wanted):
-            raise InputError(
-                f"It has no column of labels, and its {len(frame):,} rows are not one for each of "
-                f"the {len(wanted):,} objects. If a column holds labels, name it with id_column=."
-            )
-        return frame.set_axis(list(wanted.values())), f"{table.description}, matched by position"
-    if wanted:
+    labelled = not isinstance(frame.index, pd.RangeIndex)
+    if wanted and labelled:
         frame = frame.rename(index=wanted)
-    elif table.key is not None and _TOTAL.fullmatch(frame.index[-1]):
+    elif wanted and (rows := _by_number(len(frame), wanted, kind)) is not None:
+        frame = frame.iloc[rows].set_axis(list(wanted.values()))
+        kind += ", matched by position"
+    elif labelled and isinstance(source, Sheet) and _TOTAL.fullmatch(frame.index[-1]):
         warn(f"{path}: The last row, {frame.index[-1]!r}, was left out, as it is not an object.")
         frame = frame.iloc[:-1]
-    return frame, table.description
+    if kinds is not None:
+        names = list(frame.columns)
+        asked = {
+            *getattr(source, "times", ()),
+            *(names[find_column(names, n)] for n in kinds.dates),
+        }
+        for name in names:
+            if name not in frame.attrs["declared"]:
+                frame[name] = dated(frame[name], name in asked, kinds.date_order)
+    return frame, kind
+
+
+def _by_number(n_rows: int, wanted: Collection[str], kind: str) -> list[int] | None:
+    """The objects' rows in a table without labels, if their labels are row numbers."""
+    if kind.startswith("R ") and all(map(str.isdecimal, wanted)):  # R's rows count from 1
+        rows = [int(label) - 1 for label in wanted]
+        if min(rows) >= 0 and max(rows) < n_rows:
+            return rows
+    if not is_row_numbers(wanted):
+        return None
+    if n_rows != len(wanted):
+        raise InputError(
+            f"It has no column of labels, and its {n_rows:,} rows are not one for each of "
+            f"the {len(wanted):,} objects. If a column holds labels, name it with id_column=."
+        )
+    return list(range(n_rows))
+
+
+def _by_text(labels: Sequence[Hashable]) -> dict[str, Hashable]:
+    return {str(label): label for label in labels}
+
+
+def _names(names: Sequence[str] | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(names)
+
+
+def _array_names(array: pd.DataFrame) -> list[str]:
+    numbered = isinstance(array.columns, pd.RangeIndex)
+    return [f"column{at + 1}" for at in array.columns] if numbered else list(array)
+
+
+def _from_array(
+    array: pd.DataFrame, columns: Sequence[str], kinds: Kinds | None, exclude: Sequence[str]
+) -> pd.DataFrame:
+    names = _array_names(array)
+    chosen = _choose(names, columns, range(len(names)), kinds, exclude)
+    frame = array.set_axis(names, axis=1).iloc[:, list(chosen)]
+    declared = [names[at] for at in chosen if chosen[at]]
+    frame = frame.astype(dict.fromkeys(declared, "category")) if declared else frame
+    frame.attrs = {"declared": declared}
+    return frame
 
 
 def _choose(
     names: list[str],
     columns: Sequence[str] | None,
     default: Sequence[int],
-    categorical: Sequence[str] | None,
+    kinds: Kinds | None,
     exclude: Sequence[str],
 ) -> dict[int, bool]:
     """The positions of the columns to read, and whether each was declared a category."""
@@ -168,7 +227,7 @@ def _choose(
     exact = {name: at for at, name in enumerate(names) if counts[name] == 1}  # for wide tables
     chosen = [exact[name] if name in exact else find_column(names, name) for name in columns or ()]
     chosen = chosen or [at for at in default if at not in excluded]
-    declared = {find_column(names, name) for name in categorical or ()}
+    declared = {find_column(names, name) for name in (kinds.categorical if kinds else ())}
     if unused := declared - set(chosen):
         raise InputError(
             f"categorical= names {listing(names[at] for at in unused)}, which columns= leaves out."
@@ -188,7 +247,7 @@ def _choose(
 def _convert(
     table: Table,
     columns: Sequence[str] | None,
-    categorical: Sequence[str] | None,
+    kinds: Kinds | None,
     exclude: Sequence[str],
 ) -> pd.DataFrame:
     sheet, names = table.sheet, table.names
@@ -199,18 +258,18 @@ def _convert(
         if name or (at and any(cells[at] for _, cells in table.rows()))
     )
     others = [at for at in used if at != table.key]
-    chosen = _choose(names, columns, others, categorical, exclude)
+    chosen = _choose(names, columns, others, kinds, exclude)
     if table.key in chosen:
         raise InputError(
             f"Column {names[table.key or 0]!r} holds the labels, so it is no feature. "
             "If another does, name that with id_column=."
         )
     names = [name or f"column{at + 1}" for at, name in enumerate(names)]
-    text = set() if categorical is None else _categories(table, chosen)
+    text = set() if kinds is None else text_columns(table, chosen)
     numeric = [at for at in chosen if at not in text]
     advice = (
         " If the column is no feature, leave it out with exclude=."
-        if categorical is None
+        if kinds is None
         else " If the column is a category, say so with categorical=."
     )
     sheet.settle_decimal((line, [cells[at] for at in numeric]) for line, cells in table.rows())
@@ -229,70 +288,11 @@ def _convert(
     if not lines:
         raise InputError("It has no rows for the objects.")
     data = {
-        names[at]: _levels(sheet, names[at], part, list(lines.values()))
+        names[at]: levels(table, at, names[at], part, list(lines.values()))
         if at in text
         else np.concatenate(part)
         for at, part in parts.items()
     }
-    return pd.DataFrame(data, index=None if table.key is None else list(lines))
-
-
-def _categories(table: Table, chosen: dict[int, bool]) -> set[int]:
-    """The columns that are declared categories, or are words beyond doubt."""
-    sheet = table.sheet
-    types = next((cells for _, cells in sheet.head if cells[0] == "#q2:types"), [])
-    declared = {at: kind.lower() for at, kind in enumerate(types) if kind}
-    declared |= {
-        at: "categorical" for at in chosen if chosen[at] or table.names[at] in sheet.categories
-    }
-    counts: dict[int, Counter[str]] = {at: Counter() for at in chosen if at not in declared}
-    for batch in batches(table.rows()):
-        if not (undecided := [at for at in counts if len(counts[at]) < 1000]):
-            break
-        for at in undecided:
-            counts[at].update(cells[at] for _, cells in batch)
-    return {
-        at
-        for at in chosen
-        if (
-            _is_words(sheet, table.names[at], counts[at])
-            if at in counts
-            else declared[at] == "categorical"
-        )
-    }
-
-
-def _is_words(sheet: Sheet, name: str, counts: Counter[str]) -> bool:
-    """Words must outnumber numbers in cells and in kinds: one word may fill most of the gaps."""
-    numbers = [count for cell, count in counts.items() if is_number(cell)]
-    words = {cell: count for cell, count in counts.items() if sheet.is_word(cell)}
-    units = {match and match[1] + match[2] for match in map(_QUANTITY.fullmatch, words)}
-    is_words = len(words) > len(numbers) and sum(words.values()) > sum(numbers)
-    if is_words and len(words) > 2 and len(units) == 1 and None not in units:
-        warn(
-            f"Column {name!r} ({listing(words, 3)}) is read as a category. To use it as a number, "
-            "remove its unit; to confirm, name it with categorical=."
-        )
-    return is_words
-
-
-def _levels(sheet: Sheet, name: str, cells: list[str], lines: list[int]) -> pd.Categorical:
-    counts = Counter(cells)
-    dashes_are_gaps = "+" not in counts
-    levels = [
-        cell
-        for cell, _ in counts.most_common()
-        if not sheet.is_missing(cell, numeric=dashes_are_gaps and not any(map(str.isalpha, cell)))
-    ]
-    spellings: dict[str, str] = {}
-    for level in levels:
-        usual = spellings.setdefault(
-            unicodedata.normalize("NFKC", level).casefold().rstrip("."), level
-        )
-        if usual != level:
-            warn(
-                f"Line {lines[cells.index(level)]}, column {name!r}: "
-                f"{level!r} is read as another level than {usual!r}."
-            )
-    codes = {level: code for code, level in enumerate(sorted(levels))}
-    return pd.Categorical.from_codes([codes.get(cell, -1) for cell in cells], list(codes))
+    frame = pd.DataFrame(data, index=None if table.key is None else list(lines))
+    frame.attrs = {"declared": [names[at] for at in chosen if chosen[at]]}
+    return frame

@@ -19,7 +19,9 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 import jcmds
 from jcmds import io
-from jcmds.cli import main, summary, terminal
+from jcmds.cli import arguments, inputs, main, summary, terminal
+from jcmds.inputs.observed import read_observed
+from jcmds.io import limits
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 CLEAN = io.read_dissimilarities(INPUTS / "clean.csv")
@@ -195,6 +197,55 @@ def test_a_bare_matrix_takes_its_labels_from_the_known_file(unsaved, clean_fit):
     pd.testing.assert_frame_equal(result.to_frame(), clean_fit.to_frame())
 
 
+def test_a_sparse_file_of_pairs_never_becomes_a_square(run, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_OBJECTS", 50)
+    lines = [f"o{(i * 7) % 99},o{(i * 7 + step) % 99},{step}" for i in range(99) for step in (1, 2)]
+    Path("sparse.csv").write_text("\n".join(["from,to,distance", *lines, "o1,o0,1", "o5,o5,0"]))
+    Path("ages.csv").write_text("id,age\n" + "".join(f"o{i},{i}\n" for i in range(99)))
+    command = "fit sparse.csv --known ages.csv --weights sparse.csv"
+    study = inputs.read_study(arguments.parse(command.split()))
+    observed = read_observed(study.dissimilarities, study.options["weights"])
+    assert observed.values.tolist() == observed.weights.tolist() == [1, 2] * 99
+    assert observed.labels == list(study.labels) == list(study.sheet().index)
+    ages = study.sheet()["age"].to_numpy()
+    assert set(abs(ages[observed.ends[0]] - ages[observed.ends[1]])) == {1, 2, 97, 98}
+    assert (
+        "99 objects (list of pairs, comma-separated); 4,653 of 4,851"
+        in run(command + " --dims 99")[1]
+    )
+
+
+def test_the_sheet_has_every_column_however_dirty():
+    more = {
+        "run": [1, 2] * 4,
+        "ph": [7, 6, "low", 5, 4, 3, 2, 1],
+        "day": ["2024-01-31", "2024-03-01"] * 4,
+    }
+    KNOWN.assign(**more)[::-1].to_csv("all.csv")
+    command = "fit clean.csv --known all.csv --columns age --color run --categorical run"
+    study = inputs.read_study(arguments.parse(command.split()))
+    assert list(study.known) == ["age"]
+    assert list(study.sheet().select_dtypes("category")) == ["site", "run", "ph", "day"]
+    assert list(study.sheet()["run"]) == ["1", "2"] * 4
+
+
+def test_batches_named_by_date_get_a_note_and_may_be_time(run, passed):
+    KNOWN.assign(day=["01/02/2024", "01/03/2024"] * 4).to_csv("days.csv")
+    command = "fit clean.csv --known days.csv --columns day"
+    assert re.search(
+        "Note .* as time, name the column with --dates;", run(command + " --dims 9")[1]
+    )
+    assert "give --date-order dmy" in run(command + " --dates day")[2]
+    days = passed(command + " --dates day --date-order dmy")["known"]["day"]
+    assert days.max() == pd.Timestamp("2024-03-01")
+
+
+def test_a_sorted_table_beside_a_bare_matrix_is_pointed_out(run):
+    np.save("bare.npy", CLEAN)
+    sorted_frame = shlex.quote(str(INPUTS.parent / "misread" / "known_sorted.rds"))
+    assert "numbered '2', '4', '6'" in run(f"fit bare.npy --known {sorted_frame} --dims 9")[2]
+
+
 def test_place(run, clean_fit):
     new = CLEAN.iloc[[0, 2]].set_axis(["n1", "n2"]) + 0.05
     new.T.to_csv("new.csv")
@@ -247,6 +298,9 @@ def test_place_refuses_a_map_of_converted_values(run):
             "",
             "--metric euclid_ean cannot be used: .* mean --metric euclidean",
         ),
+        ("fit table.csv --metric bray", "", r"mean --metric braycurtis\?.* presence and absence"),
+        ("fit bad", "0,-.2,.3\n-.2,0,.4\n.3,.4,0", "--level interval or --level ordinal"),
+        ("fit clean.csv --restarts 10000000000", "", "--restarts 10000000000 asks for"),
         ("fit bad --metric cosine", "id,x,y\na,1,2\nb,,3\nc,1,1", r"nan at \('b', 'x'\)"),
         ("fit bad --metric cosine", "id,x,y\na,1,2\nb,0,0\nc,1,1", "empty sample: 'b'"),
         ("fit clean.csv --known bad", "id,x\n7,1\nNA,1", "constant.* with --columns."),

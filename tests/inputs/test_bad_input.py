@@ -63,9 +63,9 @@ FAULTS = [
     ({"known": table(b=hide(B, range(1, N, 8)), c=hide(2 * A, [3]))}, "'a', 'c' are collinear"),
     ({"known": table(c=list("xxyy") * 4, d=list("ppqr") * 4)}, "'c', 'd' are collinear"),
     ({"known": table(c=[np.inf, *A[1:] ** 2])}, "'c' holds inf for 'o0'"),
-    ({"known": table(c=[*A[1:] ** 2, "n/a"])}, "'c' is mostly numbers, but holds 'n/a' for 'o15'"),
+    ({"known": table(c=[*A[1:] ** 2, "low"])}, "'c' is mostly numbers, but holds 'low' for 'o15'"),
     ({"known": table(c=LABELS)}, "'c' has 16 levels for 16 objects"),
-    ({"known": table(c=pd.date_range("2020", periods=N))}, "'c' holds datetime"),
+    ({"known": table(c=A * 1j)}, "'c' holds complex"),
     ({"categorical": ["z"]}, "categorical names 'z'"),
     ({"known": table(a=hide(A, range(2, N))), "missing": "row"}, "at least 3 objects.*there are 2"),
     (
