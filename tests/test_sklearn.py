@@ -23,6 +23,8 @@ X = pd.DataFrame(np.random.default_rng(0).normal(size=(35, 2)), columns=["a", "b
 )
 KNOWN = X[["b"]] * 10
 TRAIN, NEW = X[:30], X[30:]
+# In so few samples, the two columns are correlated by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the map")
 
 
 def expected_failures(estimator):

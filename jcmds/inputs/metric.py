@@ -174,7 +174,7 @@ class Metric:
             raise InputError(
                 f"{self._title} is not defined for an object whose features are all "
                 f"{'equal' if constant else 'zero, as in an empty sample'}: "
-                f"{listing(vectors.names[row] for row in flat)}. Leave such objects out."
+                f"{listing(vectors.names[row] for row in flat.tolist())}. Leave such objects out."
             )
 
     def _learn_scales(self) -> None:
