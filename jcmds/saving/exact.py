@@ -36,6 +36,7 @@ _PARSER_NAMED = {kind.__name__: parser for kind, parser in _PARSERS.items()}
 _FORMULA = re.compile(r"(?![+-][0-9.]+\Z)'*\s*[=+@-]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|\A\s|\s\Z|\A\Z')
 _HARMLESS = re.compile(r"\w[\w.-]*")
+_WORDS = re.compile(r"(?:,\w[\w.-]*+)*+,")
 _BLOCK = 100_000  # cells formatted at a time
 
 
@@ -71,7 +72,16 @@ def cells(values: Sequence[Any]) -> list[str]:
     """The CSV cell for each `plain` value."""
     if types_of(values) == "float":
         return number_lines(np.array(values)[:, None])
-    return [text if _HARMLESS.fullmatch(text) else _escape(text) for text in map(str, values)]
+    texts = list(map(str, values))
+    if are_words(texts):
+        return texts
+    return [text if _HARMLESS.fullmatch(text) else _escape(text) for text in texts]
+
+
+def are_words(texts: Sequence[str]) -> bool:
+    """Whether no text needs quotes in any format. One pass over them all is the quickest test."""
+    joined = "," + ",".join(texts) + ","
+    return joined.count(",") == len(texts) + 1 and bool(_WORDS.fullmatch(joined))
 
 
 def write_array(

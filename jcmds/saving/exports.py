@@ -27,7 +27,8 @@ def writers(points: Record | Placement, labels: list[str]) -> dict[str, Callable
         files["adjusted.csv"] = lambda path: exact.write_array(path, adjusted, *names)
         maps |= {"ordination_adjusted.txt": adjusted} if points.features else {}
     if isinstance(points, Record):
-        write = partial(_write_ordination, points, [_field(str(x)) for x in points.labels])
+        fields = labels if exact.are_words(labels) else [_field(str(x)) for x in points.labels]
+        write = partial(_write_ordination, points, fields)
         files |= {name: partial(write, axes) for name, axes in maps.items()}
         files["map.png"] = partial(_draw, points)
     if points.beliefs is not None and _imputed_numbers(points).any():
