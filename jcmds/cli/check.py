@@ -14,6 +14,8 @@ from jcmds.cli import dimensions, inputs, summary, terminal
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
 from jcmds.fitting.result import Result
+from jcmds.inputs.metric import Metric
+from jcmds.inputs.observed import Observed
 from jcmds.plot import checks
 from jcmds.plot.common import shorten, write
 from jcmds.plot.misfit import Misfit
@@ -92,13 +94,10 @@ def _fit_each(
 def _misfit(result: Result, study: Study) -> Misfit:
     if study.dissimilarities is not None:
         return Misfit.of(result, study.dissimilarities, study.options.get("weights"))
-    assert study.features is not None
-    assert study.metric is not None
     rows = np.sort(np.random.default_rng(0).permutation(len(result.labels))[:_SAMPLE])
-    square = inputs.distances(study.features.iloc[rows], study.metric, study.features, rows)
-    values = np.triu(square.to_numpy(), 1)
-    labels = pd.Index([result.labels[row] for row in rows])
-    return Misfit.of(result, pd.DataFrame(values + values.T, labels, labels))
+    square = Metric(study.features, study.metric).between(rows, rows)
+    np.fill_diagonal(square, 0)
+    return Misfit(result, Observed(square, None, None, len(rows)), rows)
 
 
 def _shares(misfit: Misfit) -> pd.Series:

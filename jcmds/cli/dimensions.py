@@ -17,13 +17,15 @@ EXACT, FAIR = 1e-3, 0.1  # Stress-1. The second is Kruskal's (1964) word.
 def f_ratios(fits: Sequence[Record], n_pairs: int) -> np.ndarray:
     """What each last dimension removes for each parameter, over what is left for each spare pair.
 
-    It is NaN for the first fit, and 0 for one with as many parameters as there are pairs.
+    It is NaN for the first fit, and where too few pairs are spare to tell: fewer than one for each
+    object, unless the fit is exact.
     """
     ratios = [np.nan]
     for fewer, fit in pairwise(fits):
         added, spare = _n_objects(fit) - fit.embedding.shape[1], n_pairs - _n_parameters(fit)
         gain = max(_misfit(fewer) - _misfit(fit), 0) / added
-        ratios.append(gain * max(spare, 0) / max(_misfit(fit), EXACT**4))
+        is_told = spare >= (1 if fit.stress1 < EXACT else _n_objects(fit))
+        ratios.append(gain * spare / max(_misfit(fit), EXACT**4) if is_told else np.nan)
     return np.array(ratios)
 
 
@@ -36,6 +38,8 @@ def suggest(fits: Sequence[Record], n_pairs: int) -> tuple[int, str]:
     if (found := supported(fits, n_pairs)) is not None:
         if fits[found - 1].stress1 < EXACT:
             return found, "the fit is exact"
+        if np.isnan(f_ratios(fits, n_pairs)[found]):
+            return found, "there are too few pairs to tell a further dimension from noise"
         return found, "a further dimension fits little more than noise"
     if len(fits) == 1:
         return 1, "no other was tried"
@@ -53,8 +57,8 @@ def supported(fits: Sequence[Record], n_pairs: int) -> int | None:
     """The dimensions beyond which there is only noise, or None if the fits do not reach that."""
     ratios, last = f_ratios(fits, n_pairs), 1
     for count, fit in enumerate(fits, 1):
-        if count > 1 and ratios[count - 1] > NOISE:
-            last = count if _misfit(fit) < (1 - SLIGHT) * _misfit(fits[count - 2]) else last
+        if ratios[count - 1] > NOISE and _misfit(fit) < (1 - SLIGHT) * _misfit(fits[count - 2]):
+            last = count
         if fit.stress1 < EXACT and last == count:
             return count
     return last if last < len(fits) else None

@@ -56,11 +56,11 @@ class Misfit:
     def stress_by_object(self) -> np.ndarray:
         """Half of each of an object's pairs, in the result's order. The parts sum to stress."""
         result, n_objects = self.result, len(self.result.labels)
-        weights, radius = self._weights(), self._radius()
+        weights, radius = self._weights(), result.settings.get("radius")
         parts, total = np.zeros(n_objects), 0.0
         for batch in self._batches():
             weight = 1.0 if weights is None else weights[batch.index]
-            if radius is not None:
+            if radius is not None:  # weights="cca", whose last round had this radius
                 weight = curvilinear.falling_weights(batch.fitted, radius)
             if result.disparities is None:
                 targets = transform(result.transformation, batch.given)
@@ -76,15 +76,9 @@ class Misfit:
     def _weights(self) -> np.ndarray | None:
         if (rule := WEIGHTINGS.get(self.result.settings["weights"])) is None:
             return self.observed.weights
+        values = self.observed.values - min(np.nanmin(self.observed.values), 0)  # as the fit does
         with jax.enable_x64(True):
-            return np.asarray(rule(self.observed.values))  # type: ignore[arg-type]
-
-    def _radius(self) -> float | None:
-        """That of the last round, if weights fall with the distance in the map."""
-        if self.result.settings["weights"] != "cca":
-            return None
-        squares = sum(np.sum(batch.given**2) for batch in self._batches())
-        return curvilinear.radii(np.sqrt(squares / self.observed.n_pairs))[-1]
+            return np.asarray(rule(values))  # type: ignore[arg-type]
 
     def _batches(self) -> Iterator[_Batch]:
         points, private = self.result.configuration, self.result.specificities

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
 
+import jcmds
 from jcmds import InputError, plot
 from jcmds.inputs.observed import Observed
 from jcmds.plot import misfit
 from tests.plot.examples import example
+from tests.toy import toy
 
 
 def test_shepard_joins_by_label_and_leaves_out_missing_pairs(ax):
@@ -99,3 +101,20 @@ def test_misfit_counts_specificities_weights_and_disparities(as_list, monkeypatc
     np.testing.assert_allclose(theirs, fitted[np.isin(given, some)])
     expected = squares.sum(1) / 2 / np.sum(weights * disparities**2)
     np.testing.assert_allclose(found.stress_by_object(), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jcmds.FitWarning")
+@pytest.mark.parametrize("case", ["negative and weighted", "a list with specificities"])
+def test_the_objects_parts_sum_to_the_stress_of_a_real_fit(case):
+    data = toy(gaps=None)
+    if case == "negative and weighted":
+        given = squareform(squareform(data.dissimilarities) - 2)
+        options = {"level": "ordinal", "weights": data.weights}
+    else:
+        first, second = np.nonzero(np.triu(data.weights))
+        given = jcmds.Pairs(second, first, data.dissimilarities[first, second], len(data.known))
+        options = {"specificities": True, "weights": "sammon"}
+    result = jcmds.fit(given, data.known, **options)
+    parts = misfit.Misfit.of(result, given, options["weights"]).stress_by_object()
+    assert parts.sum() == pytest.approx(result.stress, rel=1e-5)
