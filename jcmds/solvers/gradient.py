@@ -1,6 +1,7 @@
 """Any optax optimizer, as a step in the common loop."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -8,22 +9,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jcmds.model.problem import Params, Problem
+from jcmds.errors import InputError
+from jcmds.model.problem import Params
 from jcmds.solvers.loop import Attempt, Method, Point
 
-
-def units(problem: Problem, like: Params) -> Params:
-    """A unit for each parameter, in which the majorizer has a curvature near 1.
-
-    In these units `optax.sgd(1.0)` is close to a majorization step, whatever the units of the data.
-    """
-    coordinate = jnp.sqrt(problem.total / 2 / problem.laplacian.degrees())
-    effect = jnp.sqrt(problem.total / 2 / jnp.diag(problem.constrain(problem.regression.gram)))
-    n_dimensions = like.embedding.shape[1] + problem.n_known
-    typical_effect = problem.scale / (2 * n_dimensions) ** 0.5 / problem.spread
-    free = jnp.where(problem.free_rows[:, None], coordinate, coordinate / typical_effect)
-    by_leaf = Params(coordinate, effect[:, None], free)
-    return jax.tree.map(lambda unit, leaf: unit * jnp.ones_like(leaf), by_leaf, like)
+# Some optimizers refuse an argument that they have no use for, so these are tried in turn.
+EXTRA_ARGUMENTS = (("value", "grad", "value_fn"), ("grad_fn",), ("value", "obj_fn"))
+REFUSED = {
+    "LookaheadState": "lookahead moves two sets of parameters",
+    "DifferentiallyPrivateAggregateState": "it needs a gradient for each example",
+}
 
 
 def gradient_method(
@@ -37,27 +32,116 @@ def gradient_method(
 
     optimizer = optax.with_extra_args_support(optimizer)
     unit, unravel = ravel_pytree(unit_tree)
+    with _in_optax():
+        structure = _structure_for(optimizer, unit_tree)
+
+    def to_tree(vector: Array) -> Params:
+        return structure.unflatten(map(_not_empty, jax.tree.leaves(unravel(vector))))
+
+    def to_vector(tree: Params) -> Array:
+        leaves = zip(structure.flatten_up_to(tree), jax.tree.leaves(unit_tree), strict=True)
+        return jnp.concatenate([x.ravel() for x, like in leaves if like.size], dtype=unit.dtype)
 
     def scaled_stress(scaled: Params) -> Array:
-        return stress(ravel_pytree(scaled)[0] * unit)
+        return stress(to_vector(scaled) * unit)
+
+    def measure(position: Array) -> Point:
+        return point_at(position, *jax.value_and_grad(stress)(position))
 
     def begin(position: Array) -> tuple[Point, Any]:
-        state = optimizer.init(unravel(position / unit))
-        return point_at(position, *jax.value_and_grad(stress)(position)), state
+        with _in_optax():
+            state = optimizer.init(to_tree(position / unit))
+        if refused := _parts(state, lambda part: type(part).__name__ in REFUSED):
+            raise _refusal(REFUSED[type(refused[0]).__name__])
+        return measure(position), state
 
     def attempt(point: Point, state: Any) -> Attempt:
-        scaled, gradient = unravel(point.position / unit), unravel(point.gradient * unit)
-        updates, state = optimizer.update(
-            gradient, state, scaled, value=point.stress, grad=gradient, value_fn=scaled_stress
-        )
-        position = point.position + ravel_pytree(updates)[0] * unit
-        n_passes = optax.tree.get(state, "num_linesearch_steps", 0)
-        value, found = (optax.tree.get(state, name) for name in ("value", "grad"))
-        if value is None or found is None:
-            value, slope = jax.value_and_grad(stress)(position)
-            return Attempt(point_at(position, value, slope), state, n_passes=n_passes + 1)
-        # The line search ended here, so its last pass serves the next step too.
-        slope = ravel_pytree(found)[0] / unit
-        return Attempt(point_at(position, value, slope), state, n_passes=n_passes)
+        scaled, gradient = to_tree(point.position / unit), to_tree(point.gradient * unit)
+        further_gradients = []
+
+        def grad_fn(at: Params, _: Any) -> Params:
+            further_gradients.append(jax.grad(scaled_stress)(at))
+            return further_gradients[-1]
+
+        functions = {"value_fn": scaled_stress, "obj_fn": scaled_stress, "grad_fn": grad_fn}
+        extras = {"value": point.stress, "grad": gradient, **functions}
+        with _in_optax():
+            updates, state = _update(optimizer, gradient, state, scaled, extras)
+            position = point.position + to_vector(updates) * unit
+            searches = _parts(state, lambda part: hasattr(part, "num_linesearch_steps"))
+            n_passes = sum((s.num_linesearch_steps for s in searches), len(further_gradients))
+        if (search := _final_search(state)) is None:
+            point, n_passes = measure(position), n_passes + 1
+        else:  # it ended here, so its last pass serves the next step too
+            point = point_at(position, search.value, to_vector(search.grad) / unit)
+        return Attempt(point, state, n_passes=n_passes)
 
     return Method(begin, attempt)
+
+
+def _not_empty(leaf: Array) -> Array:
+    """Some optimizers fail on an empty leaf, so an idle number stands in for it."""
+    return leaf if leaf.size else jnp.zeros((1, 1), leaf.dtype)
+
+
+def _structure_for(optimizer: Any, like: Params) -> Any:
+    """That of `Params`, or a list for an optimizer that takes a field's None for an array."""
+    try:
+        jax.eval_shape(lambda: optimizer.init(jax.tree.map(_not_empty, like)))
+    except AttributeError:
+        return jax.tree.structure(jax.tree.leaves(like))
+    return jax.tree.structure(like)
+
+
+def _update(
+    optimizer: Any, gradient: Params, state: Any, params: Params, extras: dict[str, Any]
+) -> tuple[Params, Any]:
+    errors = []
+    for names in EXTRA_ARGUMENTS:
+        try:
+            after = optimizer.update(gradient, state, params, **{n: extras[n] for n in names})
+            return jax.tree.map(_shaped_like, tuple(after), (params, state))
+        except (TypeError, ValueError) as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _shaped_like(new: Any, old: Any) -> Any:
+    """A loop keeps its shapes and types, where optax lets a state's precision drift."""
+    if jnp.shape(new) != jnp.shape(old):
+        raise ValueError(f"an array of shape {jnp.shape(old)} came back as {jnp.shape(new)}")
+    dtype = jax.typeof(old).dtype
+    return new if jax.typeof(new).dtype == dtype else jnp.asarray(new, dtype)
+
+
+@contextlib.contextmanager
+def _in_optax() -> Iterator[None]:
+    """optax mixes types and ranks freely. What it raises while tracing becomes a refusal."""
+    try:
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            yield
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError, LookupError) as error:
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
+        raise _refusal(f"it raised {cause}") from error
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(
+        f"This optax optimizer cannot be a solver: {reason.rstrip('.')}. It must update one Params "
+        "from its gradient, and a line search must see all of the Params. jcmds.Solver(init, step) "
+        "can run any other method."
+    )
+
+
+def _parts(state: Any, wanted: Callable[[Any], bool]) -> list[Any]:
+    return [part for part in jax.tree.leaves(state, is_leaf=wanted) if wanted(part)]
+
+
+def _final_search(state: Any) -> Any:
+    """The state of a line search that keeps its gradient, if nothing follows it in the chain."""
+    while type(state) is tuple and state:
+        state = state[-1]
+    is_search = hasattr(getattr(state, "info", None), "num_linesearch_steps")
+    return state if is_search and state.grad is not None else None
