@@ -71,10 +71,6 @@ class Report:
             extras |= {"loss": float(winner.stress), "discounts": discounts}
         if isinstance(problem.loss, Huber):
             self.settings["threshold"] = float(problem.loss.threshold) * length
-        if any(feature.levels is not None for feature in table.features):  # TEMPORARY
-            extras["trilaterated"] = np.hstack(
-                [principal_axes(points[:, :p]), (points - points.mean(0))[:, p:] @ turn]
-            )
         return Record(
             labels=table.labels,
             embedding=principal_axes(points[:, :p]),

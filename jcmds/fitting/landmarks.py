@@ -1,22 +1,25 @@
 """Maps of very many objects: fit a few landmarks, and place the rest against them."""
 
-from collections.abc import Callable
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jcmds.engine.placer import Placer, pair_weights
+from jcmds.engine.placer import pair_weights
 from jcmds.engine.starts import read_seed
-from jcmds.errors import InputError, listing
+from jcmds.errors import FitWarning, InputError
 from jcmds.fitting.fit import fit
-from jcmds.fitting.place import place_checked
 from jcmds.fitting.result import Result
-from jcmds.inputs.arrays import Labels, as_floats, check_count, is_pandas, unique_labels
-from jcmds.inputs.dissimilarities import check_values
+from jcmds.inference.newcomers import Newcomers
+from jcmds.inputs.arrays import check_count
 from jcmds.inputs.identifiable import check_columns
 from jcmds.inputs.known import Table, read_table
+from jcmds.inputs.metric import Metric
+from jcmds.results.beliefs import Beliefs, certain
+from jcmds.results.caveats import warn_about
 from jcmds.results.orientation import principal_axes
+from jcmds.results.points import Points
 from jcmds.results.transformation import transform
 from jcmds.running.progress import Progress
 
@@ -24,8 +27,8 @@ N_LANDMARKS = 500
 CANDIDATES = 20  # for each landmark
 CHUNK_PAIRS = 2**22
 N_CHECKED = 1000  # objects, over whose pairs stress is estimated
-
-Metric = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from two sets of rows to their distances
+N_TAUGHT = 1500  # objects beside the landmarks, from which imputation learns
+BY_OBJECT = ("embedding", "known_coordinates", "imputed", "specificities")
 
 
 def fit_landmarks(
@@ -56,89 +59,31 @@ def fit_landmarks(
                 f"fit_landmarks chooses the objects that it fits, so {name} must be a name such as "
                 f"{example!r}."
             )
-    vectors, labels = _read(features)
-    table = read_table(known, labels, len(vectors), options.pop("categorical", None))
+    measure = Metric(features, metric)
+    table = read_table(known, measure.labels, len(measure), options.pop("categorical", None))
     check_columns(table.features, table.known)
-    between = _metric(metric, vectors, table.labels)
     count = N_LANDMARKS if n_landmarks is None else check_count("n_landmarks", n_landmarks, 2)
     random = np.random.default_rng(read_seed(options.get("seed", 0)))
-    landmarks = _choose(between, table, min(count, len(vectors)), random)
+    landmarks = _choose(measure, table, min(count, len(measure)), random)
 
-    square = between(landmarks, landmarks)
+    square = measure.between(landmarks, landmarks)
     np.fill_diagonal(square, 0)
-    core = fit(square, table.take(landmarks), n_components, **options)
-    parts = _place_rest(core, between, table, landmarks, options.get("progress"))
-    parts["embedding"] = principal_axes(parts["embedding"])
-    parts["known_coordinates"] -= parts["known_coordinates"].mean(0)
-    result = replace(core, labels=table.labels, gaps=table.gaps, landmarks=landmarks, **parts)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Much of the map", FitWarning)  # the whole map will tell
+        core = fit(square, table.take(landmarks), n_components, **options)
+    result = _place_rest(core, landmarks, measure, table, random, options.get("progress"))
 
-    stress, stress1 = _estimate_stress(result, between, random)
-    trilaterated = core.trilaterated
-    if trilaterated is not None:  # it must follow the landmarks into the new orientation
-        before, after = core.configuration, result.configuration[landmarks]
-        trilaterated = trilaterated @ np.linalg.lstsq(before, after - after.mean(0))[
-            0
-        ] + after.mean(0)
+    stress, stress1 = _estimate_stress(result, measure, random)
     name = metric if isinstance(metric, str) else "function"
-    settings = core.settings | {"metric": name, "n_landmarks": len(landmarks)}
-    return replace(
-        result,
-        stress=stress,
-        stress1=stress1,
-        settings=settings,
-        disparities=None,
-        trilaterated=trilaterated,
-    )
+    settings = result.settings | {"metric": name, "n_landmarks": len(landmarks)}
+    result = replace(result, stress=stress, stress1=stress1, settings=settings)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?!Much of the map)", FitWarning)  # the core has told
+        warn_about(result)
+    return result
 
 
-def _read(features: Any) -> tuple[np.ndarray, Labels | None]:
-    vectors = as_floats(features, "features")
-    if vectors.ndim != 2 or len(vectors) < 2 or vectors.shape[1] == 0:
-        raise InputError(
-            f"features must have a row for each object, but their shape is {vectors.shape}."
-        )
-    labels = unique_labels(features.index, "the features") if is_pandas(features) else None
-    if not np.isfinite(vectors).all():
-        row, column = np.argwhere(~np.isfinite(vectors))[0].tolist()
-        place = (labels[row], features.columns[column]) if labels else (row, column)
-        raise InputError(
-            f"features hold {vectors[row, column]} at ({listing(place)}). Only known may have gaps."
-        )
-    return vectors, labels
-
-
-def metric_scales(metric: Any, vectors: np.ndarray) -> dict[str, np.ndarray]:
-    """Arguments for `cdist`, which would otherwise estimate them anew from each chunk."""
-    if metric in ("seuclidean", "se", "s"):
-        return {"V": vectors.var(0, ddof=1)}
-    if metric in ("mahalanobis", "mahal", "mah"):
-        return {"VI": np.linalg.pinv(np.atleast_2d(np.cov(vectors.T)))}
-    return {}
-
-
-def _metric(metric: Any, vectors: np.ndarray, labels: Labels) -> Metric:
-    from scipy.spatial.distance import cdist
-
-    scaling = metric_scales(metric, vectors)
-
-    def between(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        try:
-            distances = cdist(vectors[rows], vectors[columns], metric, **scaling)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"metric={metric!r} cannot be used: {error}") from error
-        if not (distances.min() >= 0 and distances.max() < np.inf):
-            names = [labels[row] for row in rows], [labels[column] for column in columns]
-            check_values(distances, *names, "distances")
-            for row, column in np.argwhere(np.isnan(distances))[:1]:
-                pair = listing([names[0][row], names[1][column]])
-                raise InputError(f"metric={metric!r} is not defined for ({pair}).")
-            distances = distances.clip(min=0)
-        return distances
-
-    return between
-
-
-def _choose(between: Metric, table: Table, count: int, random: np.random.Generator) -> np.ndarray:
+def _choose(measure: Metric, table: Table, count: int, random: np.random.Generator) -> np.ndarray:
     """Landmarks that show every feature and level, and are otherwise far from one another."""
     n = len(table.labels)
     if count == n:
@@ -153,48 +98,82 @@ def _choose(between: Metric, table: Table, count: int, random: np.random.Generat
     pool = np.union1d(seeds, random.choice(n, min(n, CANDIDATES * count), replace=False))
 
     chosen = np.isin(pool, seeds)
-    nearest = between(seeds, pool).min(0)
+    nearest = measure.between(seeds, pool).min(0)
     while chosen.sum() < count:  # farthest-point sampling
         farthest = np.where(chosen, -1, nearest).argmax()
         chosen[farthest] = True
-        nearest = np.minimum(nearest, between(pool[[farthest]], pool)[0])
+        nearest = np.minimum(nearest, measure.between(pool[[farthest]], pool)[0])
     return pool[chosen]
 
 
 def _place_rest(
-    core: Result, between: Metric, table: Table, landmarks: np.ndarray, show: bool | None
-) -> dict[str, Any]:
+    core: Result,
+    landmarks: np.ndarray,
+    measure: Metric,
+    table: Table,
+    random: np.random.Generator,
+    show: bool | None,
+) -> Result:
+    """The fit of the landmarks, with all the objects in it."""
     n, size = len(table.labels), max(1, CHUNK_PAIRS // len(landmarks))
-    parts = {}
-    for name in ("embedding", "known_coordinates", "imputed"):
-        fitted = getattr(core, name)
-        parts[name] = np.empty((n, fitted.shape[1]), fitted.dtype)
-        parts[name][landmarks] = fitted
-
-    placer = Placer(core, np.arange(len(landmarks)))
     rest = np.setdiff1d(np.arange(n), landmarks, assume_unique=True)
+    newcomers, imputer = Newcomers(core, np.arange(len(landmarks))), core.imputer
+    if imputer is not None:
+        # Landmarks are outliers by choice, so typical objects must show how large the errors are.
+        sample = random.choice(rest, min(len(rest), N_TAUGHT), replace=False)
+        if len(sample):
+            imputer = newcomers.teach(measure.between(sample, landmarks), table.take(sample))
+        imputer = replace(imputer, rows=np.append(landmarks, sample)[imputer.rows])
+
+    parts: dict[str, np.ndarray] = {}
+    freedom, wants_beliefs = np.ones(len(table.features)), newcomers.calibrated and table.gaps.any()
+
+    def keep(rows: np.ndarray, points: Points) -> None:
+        found = {name: getattr(points, name) for name in BY_OBJECT}
+        if wants_beliefs:
+            beliefs = points.beliefs or certain(table.features, points.imputed)
+            found |= {"scales": beliefs.scales, "chances": beliefs.chances}
+            freedom[:] = np.where(points.gaps.any(0), beliefs.freedom, freedom)
+        for name, part in found.items():
+            if part is not None:
+                if name not in parts:
+                    parts[name] = np.empty((n, *part.shape[1:]), part.dtype)
+                parts[name][rows] = part
+
+    keep(landmarks, core)
     with Progress(show, len(rest), "object") as progress:
         for first in range(0, len(rest), size):
             rows = rest[first : first + size]
-            placed = place_checked(placer, between(rows, landmarks), table.take(rows))
-            for name, part in parts.items():
-                part[rows] = getattr(placed, name)
+            keep(rows, newcomers.place(measure.between(rows, landmarks), table.take(rows)))
             progress.update(len(rows))
-    return parts
+
+    changes: dict[str, Any] = {"imputer": imputer, "disparities": None}
+    if wants_beliefs:
+        changes["beliefs"] = Beliefs(parts["scales"], freedom, parts["chances"])
+        changes["held_out"] = newcomers.held_out(table.take(np.arange(0, n, 1 + n // N_TAUGHT)))
+    if core.discounts is not None:
+        ends = landmarks[core.discounts[:, :2].astype(int)]
+        changes["discounts"] = np.hstack([ends, core.discounts[:, 2:]])
+    parts["embedding"] = principal_axes(parts["embedding"])
+    parts["known_coordinates"] -= parts["known_coordinates"].mean(0)
+    changes |= {name: parts.get(name) for name in BY_OBJECT}
+    return replace(core, labels=table.labels, gaps=table.gaps, landmarks=landmarks, **changes)
 
 
 def _estimate_stress(
-    result: Result, between: Metric, random: np.random.Generator
+    result: Result, measure: Metric, random: np.random.Generator
 ) -> tuple[float, float]:
     """Normalized stress and Stress-1. Landmarks lie far apart, so their own would mislead."""
-    from scipy.spatial.distance import pdist
-
     rows = random.choice(len(result.labels), min(len(result.labels), N_CHECKED), replace=False)
-    dissimilarities = between(rows, rows)[np.triu_indices(len(rows), 1)]
+    first, second = np.triu_indices(len(rows), 1)
+    dissimilarities = measure.between(rows, rows)[first, second]
     weights = pair_weights(result, dissimilarities)
     root = 1 if weights is None else np.sqrt(weights)
     targets = root * transform(result.transformation, dissimilarities)
-    distances = root * pdist(result.configuration[rows])
+    points = np.hstack([result.embedding[rows], result.known_coordinates[rows]])
+    own = (points**2).sum(1) + (0 if result.specificities is None else result.specificities[rows])
+    squares = own[first] + own[second] - 2 * (points @ points.T)[first, second]
+    distances = root * np.sqrt(squares.clip(min=0))
     best_scale = targets @ distances / (distances @ distances)
     stress, least = (
         np.sum((targets - s * distances) ** 2) / (targets @ targets) for s in (1, best_scale)

@@ -1,7 +1,6 @@
 """How far to trust an imputation, and how many components to fit."""
 
 import warnings
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -11,9 +10,10 @@ import numpy as np
 from jcmds.engine.starts import read_seed
 from jcmds.errors import FitWarning, InputError
 from jcmds.fitting.fit import fit
+from jcmds.inference.evidence import as_cells
 from jcmds.inputs.arrays import check_count
-from jcmds.inputs.dissimilarities import as_weighted_square
 from jcmds.inputs.known import Table, read_table
+from jcmds.inputs.observed import Observed, read_observed
 from jcmds.running.progress import Progress
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 class Validation:
     """Errors on hidden values, for P numbers of components and k features.
 
-    A number's error is the root mean square, in its own units. A category's is the share wrong.
+    A number's error is the root mean square, in its own units (days, for a date).
+    A category's is the share wrong.
 
     Attributes:
         n_components: The numbers of components that were tried, (P,).
@@ -81,35 +82,41 @@ def cross_validate(
     if not isinstance(options.get("init", "auto"), str):
         raise InputError("init must be a name: a given start may have seen the hidden values.")
     weights = options.get("weights")
-    named = isinstance(weights, str)
-    square, matrix, labels = as_weighted_square(dissimilarities, None if named else weights)
-    table = read_table(known, labels, len(square), options.pop("categorical", None))
+    observed = read_observed(dissimilarities, weights, options.get("level", "ratio"))
+    table = read_table(known, observed.labels, observed.n_objects, options.pop("categorical", None))
     show = options.get("progress")
-    options |= {"weights": weights if named else matrix, "seed": seed, "progress": False}
+    options |= {
+        "weights": weights if isinstance(weights, str) else None,
+        "seed": seed,
+        "progress": False,
+    }
 
+    cells = as_cells(table.features, table.known)
     folds = _folds(table, n_folds, np.random.default_rng(read_seed(seed)))
     hidden = [folds == fold for fold in range(n_folds) if (folds == fold).any()]
     stress, errors = [], []
     with Progress(show, len(counts) * (1 + len(hidden)), "fit") as progress:
         for count in counts:
-            stress.append(fit(square, table, count, **options).stress)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Much of the map", FitWarning)  # none is returned
+                stress.append(fit(observed, table, count, **options).stress)
             progress.update(1)
-            guesses = table.values.copy()
+            guesses = cells.copy()
             for mask in hidden:
-                guesses[mask] = _refit(square, table, mask, count, options)[mask]
+                guesses[mask] = _refit(observed, table, mask, count, options)[mask]
                 progress.update(1)
-            errors.append(_errors(table, guesses, folds >= 0))
+            errors.append(_errors(table, cells, guesses, folds >= 0))
 
-    guesses = table.values.copy()
+    guesses = cells.copy()
     for mask in hidden:
-        guesses = np.where(mask, _typical(table, mask), guesses)
+        guesses = np.where(mask, _typical(table, np.where(mask, np.nan, cells)), guesses)
     names = [feature.name for feature in table.features]
     return Validation(
         np.array(counts),
         np.array(stress),
         names,
         np.array(errors),
-        _errors(table, guesses, folds >= 0),
+        _errors(table, cells, guesses, folds >= 0),
     )
 
 
@@ -127,34 +134,33 @@ def _folds(table: Table, n_folds: int, random: np.random.Generator) -> np.ndarra
 
 
 def _refit(
-    square: np.ndarray, table: Table, mask: np.ndarray, count: int, options: Any
+    observed: Observed, table: Table, mask: np.ndarray, count: int, options: Any
 ) -> np.ndarray:
     thinned = replace(table, values=np.where(mask, np.nan, table.values), gaps=table.gaps | mask)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # what they warn of shows in the errors
         try:
-            return fit(square, thinned, count, **options).imputed
+            return as_cells(table.features, fit(observed, thinned, count, **options).coded)
         except InputError as error:
             raise InputError(
                 f"With one fold hidden, too little is left; raise n_folds. {error}"
             ) from error
 
 
-def _typical(table: Table, mask: np.ndarray) -> np.ndarray:
-    """The mean or the commonest level of each feature, without the values under `mask`."""
-    typical = np.empty(len(table.features), dtype=table.values.dtype)
+def _typical(table: Table, cells: np.ndarray) -> np.ndarray:
+    """The mean or the commonest level of each feature."""
+    typical = np.nanmean(cells, axis=0)
     for column, feature in enumerate(table.features):
-        values = table.values[~(table.gaps | mask)[:, column], column]
-        typical[column] = (
-            values.mean() if feature.levels is None else Counter(values).most_common(1)[0][0]
-        )
+        if feature.levels is not None:
+            levels = cells[~np.isnan(cells[:, column]), column]
+            typical[column] = np.bincount(levels.astype(int)).argmax()
     return typical
 
 
-def _errors(table: Table, guesses: np.ndarray, tested: np.ndarray) -> np.ndarray:
+def _errors(table: Table, cells: np.ndarray, guesses: np.ndarray, tested: np.ndarray) -> np.ndarray:
     errors = np.full(len(table.features), np.nan)
     for column, feature in enumerate(table.features):
-        guess, truth = guesses[tested[:, column], column], table.values[tested[:, column], column]
+        guess, truth = guesses[tested[:, column], column], cells[tested[:, column], column]
         if len(truth) and feature.levels is None:
             errors[column] = np.sqrt(np.mean((guess - truth) ** 2))
         elif len(truth):

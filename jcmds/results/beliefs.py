@@ -76,6 +76,16 @@ class Imputer:
     trials: np.ndarray
 
 
+def certain(features: Sequence[Feature], values: np.ndarray) -> Beliefs:
+    """The beliefs about a table (N, k) that was observed whole."""
+    chances = [
+        column[:, None] == np.fromiter(feature.levels or (), object)
+        for feature, column in zip(features, values.T, strict=True)
+    ]
+    empty = np.zeros((len(values), 0))
+    return Beliefs(np.zeros(values.shape), np.ones(len(features)), np.hstack([empty, *chances]))
+
+
 def level_spans(features: Sequence[Feature]) -> list[slice]:
     """The columns of `Beliefs.chances` that each feature takes: none for a number."""
     counts = [len(feature.levels or ()) for feature in features]

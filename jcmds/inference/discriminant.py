@@ -1,37 +1,41 @@
-"""Choosing a level for each missing category.
+"""Choosing a missing level on a map that was stored without an imputer.
 
-Left as a free number, a missing category soaks up whatever else the map cannot fit. So its level
-is chosen first, by linear discriminant analysis, and the fit then holds it.
+Such a map holds where its objects fall by their dissimilarities alone, and linear discriminant
+analysis learns from that.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from jcmds.inputs.features import Feature, spans
+from jcmds.engine.placer import Placer
+from jcmds.inputs.features import Feature, encode, spans
+from jcmds.inputs.known import Table
 
 RIDGE = 1e-3  # of a typical variance; without it, axes that hold only noise would count in full
 
 
-def has_missing_levels(features: Sequence[Feature], gaps: np.ndarray) -> bool:
-    return any(gap.any() for f, gap in zip(features, gaps.T, strict=True) if f.levels is not None)
+def levels_for(
+    placer: Placer, targets: np.ndarray, table: Table, weights: np.ndarray | None
+) -> np.ndarray:
+    """The V of new objects, with a level's code in each gap of a category."""
+    record = placer.result
+    categories = [feature.levels is not None for feature in table.features]
+    if record.trilaterated is None or not table.gaps[:, categories].any():
+        return table.known
+    rows = slice(None) if record.landmarks is None else record.landmarks
+    examples = encode(record.features, record.imputed[rows], record.gaps[rows])
+    points = placer.trilaterate(targets, weights)
+    return _choose(table.features, table.known, points, examples, record.trilaterated)
 
 
-def choose_levels(
+def _choose(
     features: Sequence[Feature],
     known: np.ndarray,
     points: np.ndarray,
-    learn_from: tuple[np.ndarray, np.ndarray] | None = None,
+    examples: np.ndarray,
+    example_points: np.ndarray,
 ) -> np.ndarray:
-    """`known` with a level's code in each gap of a category.
-
-    Args:
-        features: What the columns of `known` stand for.
-        known: V, with NaN in its gaps.
-        points: Coordinates of the same objects that come from their dissimilarities alone.
-        learn_from: `known` and `points` of the objects to learn from, if not these.
-    """
-    examples, example_points = learn_from or (known, points)
     centre, spread = np.nanmean(examples, 0), np.nanstd(examples, 0)
     size = np.sqrt(example_points.var(0).mean())
     taught = np.hstack(
