@@ -40,7 +40,6 @@ class Evidence:
 
     Attributes:
         sample: The positions of the examples among the imputer's objects.
-        axis_shares: The share of the dissimilarities' variance on each classical axis.
         centre, spread: What standardizes each number, (k,).
     """
 
@@ -52,7 +51,6 @@ class Evidence:
         self.rows = [np.searchsorted(self.sample, rows) for rows in examples]
         self.cells = cells[self.sample]
         self.objects = Located(imputer.points, imputer.heights).take(self.sample)
-        self.axis_shares = (imputer.points[:N_EXAMPLES] ** 2).mean(0)
         self.kernels = Kernels(self.objects)
         self.bases = self.kernels.bases(self.objects)
         self.centre, self.spread = np.nanmean(self.cells, 0), np.nanstd(self.cells, 0)

@@ -13,10 +13,10 @@ from jcmds.errors import FitWarning, listing, warn
 from jcmds.inference.evidence import as_cells, as_known
 from jcmds.inference.learner import Learner
 from jcmds.inference.newcomers import learner_of
-from jcmds.inference.scaling import Located, survey
+from jcmds.inference.scaling import Located, surplus, survey
 from jcmds.inference.trials import try_cells
 from jcmds.inputs.observed import Observed
-from jcmds.results.beliefs import Beliefs
+from jcmds.results.beliefs import Beliefs, Imputer
 from jcmds.results.record import Record
 
 SLIGHT = 0.3  # standard deviations: a change of all gaps together that is not worth a refit
@@ -30,8 +30,7 @@ def fit_and_impute(job: Job, observed: Observed) -> Record:
     imputer = survey(job, observed)
     if not table.gaps.any():  # only `place` will need to learn, so leave that to it
         record = job.run()
-        trials = try_cells(record, observed, imputer.rows) if calibrated else imputer.trials
-        return replace(record, imputer=replace(imputer, trials=trials))
+        return replace(record, imputer=_tried(imputer, record, observed) if calibrated else imputer)
 
     cells = as_cells(features, table.known)
     objects = Located(imputer.points, imputer.heights).take(np.argsort(imputer.rows))
@@ -41,10 +40,10 @@ def fit_and_impute(job: Job, observed: Observed) -> Record:
     if not calibrated:
         return replace(record, imputer=imputer)
 
-    trials = try_cells(record, observed, imputer.rows)
+    imputer = _tried(imputer, record, observed)
     free = as_cells(features, record.coded)
     learner.hear_trials(
-        trials, record.configuration.shape[1], learner.in_gaps(objects, cells, free)
+        imputer, record.configuration.shape[1], learner.in_gaps(objects, cells, free)
     )
     (blend, scales), (trust, overruled) = (
         learner.estimate(objects, cells, free),
@@ -54,12 +53,12 @@ def fit_and_impute(job: Job, observed: Observed) -> Record:
     if hold := _worth_a_refit(learner, np.where(overruled, blend - free, 0)):
         record = job.run(as_known(features, blend))
         if (trust > 0).any():  # `place` will free cells on the new map
-            trials = try_cells(record, observed, imputer.rows)
+            imputer = _tried(imputer, record, observed)
 
     _warn_if_uninformed(learner, table.gaps)
     return replace(
         record,
-        imputer=replace(imputer, trials=trials),
+        imputer=imputer,
         beliefs=Beliefs(
             scales if hold else np.hypot(scales, free - blend), learner.freedom(cells), chances
         ),
@@ -76,6 +75,12 @@ def held_out_errors(record: Record) -> np.ndarray | None:
     ):
         return record.held_out
     return learner_of(record).held_out(np.zeros((1, len(record.features))), blended=True)
+
+
+def _tried(imputer: Imputer, record: Record, observed: Observed) -> Imputer:
+    """With the evidence on the free cells of this map."""
+    trials = try_cells(record, observed, imputer.rows)
+    return replace(imputer, trials=trials, surplus=np.array([surplus(imputer, record, observed)]))
 
 
 def _worth_a_refit(learner: Learner, changes: np.ndarray) -> bool:

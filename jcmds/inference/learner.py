@@ -27,13 +27,18 @@ class Learner:
         self._levels: dict[int, LevelModel] = {}
 
     def hear_trials(
-        self, trials: np.ndarray, n_map_axes: int, in_gaps: dict[int, np.ndarray] | None = None
+        self, imputer: Imputer, n_map_axes: int, in_gaps: dict[int, np.ndarray] | None = None
     ) -> None:
         """Numbers need this, and levels do not: a map can be fitted only once they are chosen."""
         self._numbers: dict[int, NumberModel] = {}
         self._trials = [
-            Trials(values, n_map_axes, (in_gaps or {}).get(column, np.empty((2, 0))))
-            for column, values in enumerate(trials[self.evidence.sample].T)
+            Trials(
+                values,
+                n_map_axes,
+                imputer.surplus[0],
+                (in_gaps or {}).get(column, np.empty((2, 0))),
+            )
+            for column, values in enumerate(imputer.trials[self.evidence.sample].T)
         ]
 
     def in_gaps(

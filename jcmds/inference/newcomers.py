@@ -31,7 +31,7 @@ def learner_of(record: Record) -> Learner:
 
 def _learn(imputer: Imputer, record: Record, known: np.ndarray) -> Learner:
     learner = Learner(imputer, record.features, as_cells(record.features, known))
-    learner.hear_trials(imputer.trials, record.embedding.shape[1] + known.shape[1])
+    learner.hear_trials(imputer, record.embedding.shape[1] + known.shape[1])
     return learner
 
 

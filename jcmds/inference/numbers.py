@@ -26,11 +26,13 @@ class Trials(NamedTuple):
 
     Attributes:
         values: The examples' cells when freed, with NaN where they were not tried.
+        surplus: As in `Imputer`.
         in_gaps: For some of the fit's gaps, the free cell and the regression, standardized, (2, G).
     """
 
     values: np.ndarray
     n_map_axes: int
+    surplus: float
     in_gaps: np.ndarray
 
 
@@ -83,7 +85,7 @@ class NumberModel:
         self.map_axes = trials.n_map_axes
         # The map was fitted to the values that the trials free, as if by a regression on its axes.
         self.map_leverage = min((self.map_axes + 1) / len(rows), 0.85)
-        self.model_fails = evidence.axis_shares[: self.map_axes].sum() < 1 - SURPLUS
+        self.model_fails = trials.surplus > SURPLUS
         self.tried = ~np.isnan(self.misses + self.surprises)
         free, regressed = trials.in_gaps
         self.excess = self._excess(free - regressed)

@@ -11,6 +11,7 @@ import numpy as np
 from jcmds.engine.job import Job
 from jcmds.inputs.observed import Observed
 from jcmds.results.beliefs import Imputer
+from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 
 N_AXES = 48
@@ -54,12 +55,12 @@ def survey(job: Job, observed: Observed) -> Imputer:
         block = block[:PATCHY_CORE, :PATCHY_CORE]
     size = len(block)
 
-    if np.sum(~np.isnan(block)) - size < SPARSE * size * (size - 1):
+    if _is_sparse(block):
         points = job.scaling(min(n_map_axes + EXTRA_AXES, N_AXES, n - 1))[rows]
         unit = np.sqrt(points.var(0).sum())
         curve = np.array([[0, 0], [unit, 1]]) - np.array([job.units.shift, 0])
         points = (points - points.mean(0)) / unit
-        return Imputer(rows, points, np.zeros(n), curve, np.array([0.01]), trials)
+        return Imputer(rows, points, np.zeros(n), curve, np.array([0.01]), trials, np.zeros(1))
 
     curve = _curve(block, job.options.level, n_map_axes)
     squares = _squares(curve, block)
@@ -70,12 +71,30 @@ def survey(job: Job, observed: Observed) -> Imputer:
         for at in range(size, n, CHUNK)
     ]
     points, heights = map(np.concatenate, zip(*parts, strict=True))
-    return Imputer(rows, points, heights, curve, np.array([noise]), trials)
+    return Imputer(rows, points, heights, curve, np.array([noise]), trials, np.zeros(1))
+
+
+def surplus(imputer: Imputer, record: Record, observed: Observed) -> float:
+    """The share of the variance beyond the map's axes. Noise on the pairs adds next to none."""
+    n = len(imputer.rows)
+    points = imputer.points[:CORE] * np.sqrt(n / (n - 1))  # a variance, as the pairs give it
+    if record.transformation is not None:  # only the fit knows what the distances are
+        rows = imputer.rows[: 2 * N_AXES]
+        squares = transform(record.transformation, observed.block(rows, rows)) ** 2
+        np.fill_diagonal(squares, 0)
+        if not _is_sparse(squares) and np.nanmax(squares) > 0:
+            points = _scale(squares / np.nanmean(squares) * 2)[0].points
+    n_map_axes = record.embedding.shape[1] + record.known_coordinates.shape[1]
+    return float(1 - (points[:, :n_map_axes] ** 2).sum(1).mean())
 
 
 def locate(imputer: Imputer, anchors: Located, dissimilarities: np.ndarray) -> Located:
     """New objects, from their dissimilarities to `anchors` among the imputer's points."""
     return _locate(anchors, imputer.noise[0], _squares(imputer.curve, dissimilarities))
+
+
+def _is_sparse(block: np.ndarray) -> bool:
+    return bool(np.isnan(block).sum() > (1 - SPARSE) * len(block) * (len(block) - 1))
 
 
 def _curve(block: np.ndarray, level: str, n_map_axes: int) -> np.ndarray:

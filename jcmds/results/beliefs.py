@@ -66,6 +66,7 @@ class Imputer:
         noise: The variance of an inner product about that of the points, (1,).
         trials: What the map gave for an observed number when its cell was freed, (A, k). It is NaN
             where that was not tried.
+        surplus: The share of the variance that lies beyond the map's p + q axes, (1,).
     """
 
     rows: np.ndarray
@@ -74,6 +75,7 @@ class Imputer:
     curve: np.ndarray
     noise: np.ndarray
     trials: np.ndarray
+    surplus: np.ndarray
 
 
 def certain(features: Sequence[Feature], values: np.ndarray) -> Beliefs:
