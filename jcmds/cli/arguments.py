@@ -33,7 +33,7 @@ FLAGS = {
     "init=result": "--init FOLDER",
 }
 WEIGHTINGS = ("sammon", "cca")
-STARTS = ("auto", "spectral", "closed_form", "complete_cases", "random")
+STARTS = ("auto", "spectral", "smoothed", "closed_form", "complete_cases", "random")
 
 # Each file has these flags of its own: --sheet, --known-sheet, and so on.
 HINTS: dict[str, dict[str, Any]] = {
@@ -130,6 +130,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command("place", "FOLDER FILE [options]", "put new objects on a saved map", _PLACE_EXAMPLES)
     )
     _demo(command("demo", "[cars|kinship] [options]", "fit an example, and draw its map"))
+    _device(command("device", "[--restarts N]", "check a GPU or TPU against the CPU, and time it"))
 
     args, unknown = parser.parse_known_args(argv)
     used = commands.choices.get(args.command, parser)
@@ -298,6 +299,11 @@ def _demo(parser: argparse.ArgumentParser) -> None:
         help="cars (default) is simulated; kinship downloads two small files once",
     )
     _output(parser, "jcmds-demo")
+
+
+def _device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--restarts", **_count("how many starts to time (default: 256)"))
+    parser.set_defaults(quiet=False, progress=None)
 
 
 def _output(parser: argparse.ArgumentParser, folder: str) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import inspect
 import shlex
 import sys
 import warnings
@@ -16,11 +17,14 @@ import jcmds
 from jcmds import io
 from jcmds.cli import terminal
 from jcmds.cli.arguments import FIT_KEYWORDS, HINTS, STARTS, WEIGHTINGS
+from jcmds.engine.options import Options
 from jcmds.errors import InputError, listing, warn
+from jcmds.fitting.admission import check_size
+from jcmds.fitting.fit import fit
 from jcmds.inputs.metric import Metric
+from jcmds.inputs.observed import Observed
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
 from jcmds.io.kinds import Kinds
-from jcmds.io.limits import check_objects
 from jcmds.io.tables import read_every_column
 
 _PER_FILE = (*HINTS, "id_column", "pair_columns")
@@ -106,7 +110,7 @@ def read_study(args: argparse.Namespace) -> Study:
     if args.n_landmarks:
         return Study(None, features, args.metric, known, labels, options, args)
     if args.metric:
-        check_objects(len(data))
+        _check_size(len(data), options)
         data = distances(data, args.metric)
     for name, keywords in _conversions(args).items():
         data = getattr(jcmds, name)(data, **keywords)
@@ -169,6 +173,14 @@ def distances(
         return pd.DataFrame(measure.square(), table.index, table.index, copy=False)
     columns = reference.index if rows is None else reference.index[rows]
     return pd.DataFrame(measure.from_new(table, rows), table.index, columns, copy=False)
+
+
+def _check_size(n_objects: int, given: dict[str, Any]) -> None:
+    """Before any distance is computed."""
+    given = {name: p.default for name, p in inspect.signature(fit).parameters.items()} | given
+    given["weighting"] = given["weights"] if isinstance(given["weights"], str) else None
+    options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})
+    check_size(Observed.of_size(n_objects), 0, options)
 
 
 @contextlib.contextmanager

@@ -37,6 +37,13 @@ class Observed:
     n_objects: int
     ends: tuple[np.ndarray, np.ndarray] | None = None
 
+    @classmethod
+    def of_size(cls, n_objects: int) -> "Observed":
+        """A complete square that takes no memory, to plan for one that is yet to be computed."""
+        observed = cls(np.broadcast_to(0.0, (n_objects, n_objects)), None, None, n_objects)
+        vars(observed)["degrees"] = np.full(n_objects, n_objects - 1)
+        return observed
+
     def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The dissimilarities between two sets of distinct objects, with NaN where missing."""
         if self.ends is None:

@@ -20,6 +20,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 import jcmds
 from jcmds import io
 from jcmds.cli import arguments, inputs, main, summary, terminal
+from jcmds.inputs import capacity
 from jcmds.inputs.observed import read_observed
 from jcmds.io import limits
 
@@ -213,6 +214,15 @@ def test_a_sparse_file_of_pairs_never_becomes_a_square(run, monkeypatch):
         "99 objects (list of pairs, comma-separated); 4,653 of 4,851"
         in run(command + " --dims 99")[1]
     )
+
+
+def test_a_fit_too_large_for_memory_is_refused_before_its_distances(run, monkeypatch):
+    monkeypatch.setattr(capacity, "memory", lambda: 10**9)
+    monkeypatch.setattr(inputs, "distances", None)
+    np.save("long.npy", np.zeros((6000, 2)))
+    status, _, err = run("fit long.npy --metric euclidean --level ordinal")
+    assert status == 2
+    assert re.search("6,000 objects .* GB .* --level ratio it would fit.* --landmarks", err)
 
 
 def test_the_sheet_has_every_column_however_dirty():

@@ -10,21 +10,24 @@ from scipy.spatial.distance import pdist, squareform
 import jcmds
 from jcmds import FitWarning, InputError, Pairs
 from jcmds.engine.options import Options
-from jcmds.fitting.admission import admit
+from jcmds.fitting.admission import admit, check_size
 from jcmds.inputs import capacity
 from jcmds.inputs.known import read_table
-from jcmds.inputs.observed import read_observed
+from jcmds.inputs.observed import Observed, read_observed
 
 DEFAULTS = {name: p.default for name, p in inspect.signature(jcmds.fit).parameters.items()}
 POINTS = np.random.default_rng(0).normal(size=(30, 2))
 SQUARE = squareform(pdist(POINTS))
 
 
-def check(dissimilarities, known=None, **changes):
+def options(**changes):
     names = inspect.signature(Options).parameters
-    options = Options(**{name: DEFAULTS.get(name) for name in names} | changes)
+    return Options(**{name: DEFAULTS.get(name) for name in names} | changes)
+
+
+def check(dissimilarities, known=None, **changes):
     observed = read_observed(dissimilarities)
-    admit(observed, read_table(known, observed.labels, observed.n_objects), options)
+    admit(observed, read_table(known, observed.labels, observed.n_objects), options(**changes))
 
 
 def halves(*ties, split=18):
@@ -98,6 +101,13 @@ def test_of_nested_features_the_finer_is_to_be_kept():
 def test_an_absurd_number_of_restarts_is_refused():
     with pytest.raises(InputError, match="1,000,000,000 whole fits"):
         check(SQUARE, n_restarts=10**9)
+
+
+def test_the_memory_of_the_actual_fit_is_refused_with_its_figure_and_remedy(monkeypatch):
+    monkeypatch.setattr(capacity, "memory", lambda: 8 * 10**9)
+    check_size(Observed.of_size(20_000), 0, options())
+    with pytest.raises(InputError, match=r"20,000 objects .* \d+.* GB .* is 8 GB.* level='ratio'"):
+        check(Observed.of_size(20_000), level="ordinal")
 
 
 def test_a_matrix_that_cannot_be_held_is_refused_before_it_is_read():
