@@ -19,6 +19,7 @@ from jcmds.solvers.loop import Rule, Status
 # stages, as these shares of what the spectral start leaves out of δ², each run to a loose `tol`.
 STAGES, STAGE_TOL, STAGE_STEPS = (0.5, 0.25, 0.1, 0.03), 3e-4, 100
 WORTH_SMOOTHING = 0.1  # of Σ w δ², left out by the spectral start
+ENOUGH_STARTS = 32  # so many find the best minimum without it
 COARSE_TOL = 1e-6  # about where float32 passes stop helping
 
 
@@ -89,7 +90,7 @@ class Runner:
         """The smoothing, `tol` and most steps of each. Only the default solver gets any unasked."""
         options, stages = self.options, []
         unasked = warm_up is not None and options.solver == "accelerated" and options.tol != 0
-        pays = unasked and left_out > WORTH_SMOOTHING
+        pays = unasked and left_out > WORTH_SMOOTHING and self.n_starts < ENOUGH_STARTS
         if problem.smoothing is not None and (pays or warm_up == "always"):
             mean_square = max(left_out, WORTH_SMOOTHING) * float(problem.scale) ** 2
             stages = [(share * mean_square, STAGE_TOL, STAGE_STEPS) for share in STAGES]

@@ -28,6 +28,7 @@ from jcmds.model.numerics import default_device
 
 # A tile should stay in a CPU's cache. An accelerator wants few, large kernels.
 CPU_BLOCK_ROWS, ACCELERATOR_BLOCK_ROWS = 192, 4096
+LARGEST_SINGLE = 52  # objects; a single tile is half empty
 
 
 @register_dataclass
@@ -44,6 +45,8 @@ class Tiles:
         if block_rows is None:
             on_cpu = default_device().platform == "cpu"
             block_rows = CPU_BLOCK_ROWS if on_cpu else ACCELERATOR_BLOCK_ROWS
+            if on_cpu and n_objects > LARGEST_SINGLE:
+                block_rows = min(block_rows, math.ceil(n_objects / 3))
         n_shares = 1 if mesh is None else mesh.size
         n_blocks = max(math.ceil(n_objects / block_rows), n_shares) | 1
         tiles = np.arange(math.ceil(n_blocks / n_shares) * n_shares, dtype=np.int32)

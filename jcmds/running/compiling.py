@@ -19,6 +19,7 @@ from jax.experimental import serialize_executable
 
 from jcmds.model.numerics import default_device, precise
 from jcmds.running import store
+from jcmds.running.devices import n_cores
 from jcmds.running.fingerprint import fingerprint, settings
 
 # XLA's options for a CPU, by the most pairs that a program will visit. A small fit is nearly all
@@ -39,7 +40,6 @@ class Pending(NamedTuple):
 
 _programs: dict[Any, Pending] = {}
 _unknown_options: set[str] = set()
-_workers = ThreadPoolExecutor(2, "jcmds-compiler")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,18 @@ class Program:
             if jax.config.jax_disable_jit:
                 return precise(self.function)(*arguments)
             return self.prepare(*arguments).program.result()(*self._split(arguments)[1])
+
+    def side_by_side(self, calls: list[tuple[Any, ...]]) -> list[Any]:
+        """The results for several sets of arguments of one shape, each on a thread of its own."""
+        if jax.config.jax_disable_jit or jax.config.jax_debug_nans:
+            return [self(*arguments) for arguments in calls]
+        program, x64 = self.prepare(*calls[0]).program.result(), jax.config.jax_enable_x64
+
+        def call(arguments: tuple[Any, ...]) -> Any:
+            with jax.enable_x64(x64):
+                return jax.block_until_ready(program(*self._split(arguments)[1]))
+
+        return list(_workers().map(call, calls))
 
     def prepare(self, *arguments: Any) -> Pending:
         """Begin to load or compile for arguments like these. A later call waits for the rest."""
@@ -86,7 +98,9 @@ class Program:
             if device.platform == "cpu"
             else {}
         )
-        return Pending(_workers.submit(_compile_and_keep, lowered, options, key), lowered.out_info)
+        return Pending(
+            _workers().submit(_compile_and_keep, lowered, options, key), lowered.out_info
+        )
 
 
 def compiled(
@@ -97,6 +111,11 @@ def compiled(
     `serial` suits many small steps, which threads and library kernels would only slow down.
     """
     return Program(function, static, min(most for most in EFFORTS if work <= most), serial)
+
+
+@functools.cache
+def _workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(2, n_cores()), "jcmds")
 
 
 def _outline(leaf: Any) -> tuple[Any, ...]:

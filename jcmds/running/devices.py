@@ -1,5 +1,6 @@
 """Which devices a fit uses, and how arrays get to them and back."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,10 @@ ROOM = 0.7  # the share of a device's memory that one problem may take
 def local_devices() -> list[Any]:
     """The one that `jax.default_device` names, or else all of this process's."""
     return jax.local_devices() if jax.config.jax_default_device is None else [default_device()]
+
+
+def n_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def mesh_of(devices: list[Any], axis: str) -> Mesh:

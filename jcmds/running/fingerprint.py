@@ -14,6 +14,8 @@ import jaxlib
 import numpy as np
 from jax.tree_util import PyTreeDef
 
+from jcmds.running.devices import n_cores
+
 TRACED = ("model", "solvers", "running", "engine")  # the folders whose code programs are made of
 
 
@@ -68,10 +70,9 @@ def _installation() -> str:
 
 def _processor() -> Any:
     """A home folder may be shared by unlike machines, as on a cluster."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
         first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
     except OSError:
-        return cores, platform.node(), platform.machine()
+        return n_cores(), platform.node(), platform.machine()
     wanted = ("model name", "flags", "Features", "CPU part", "cpu\t", "isa")
-    return cores, platform.machine(), [line for line in first if line.startswith(wanted)]
+    return n_cores(), platform.machine(), [line for line in first if line.startswith(wanted)]

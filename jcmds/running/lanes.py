@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jcmds.model.numerics import default_device
 from jcmds.model.problem import Params, Problem
 from jcmds.running.compiling import Program, compiled
-from jcmds.running.devices import fetch, local_devices, mesh_of
+from jcmds.running.devices import fetch, local_devices, mesh_of, n_cores
 from jcmds.solvers.loop import Rule, Run, advance, begin
 from jcmds.solvers.methods import make_method
 from jcmds.solvers.starts import random_start
@@ -23,6 +24,8 @@ from jcmds.solvers.starts import random_start
 LONGEST_SLICE = 24  # passes; a lane whose run has ended idles until the slice does
 PAIRS_PER_SLICE = 1e8  # about a second on a CPU, so that Ctrl-C is felt at once
 TYPICAL_PASSES = 100
+MANY_STARTS = 512  # these repay the most thorough compiling, however small the problem
+FEWEST_PER_CORE = 16  # lanes
 
 Drawn = Callable[[Array, Problem, int], Params]  # a random start, such as `random_start`
 
@@ -69,11 +72,18 @@ class Lanes:
         n_devices = 1 if self.spans_hosts else math.ceil(n_starts / jax.process_count() / each)
         devices = local_devices()[:n_devices]
 
-        self.width = each * len(devices)
+        # XLA cannot share out the tiny kernels of a tiny problem, so each core takes some lanes.
+        tiny = capacity is CPU and each >= FEWEST_PER_CORE and len(devices) == 1
+        self._n_groups = (
+            min(n_cores(), math.ceil(n_starts / each)) if tiny and not self.spans_hosts else 1
+        )
+        self.width = each * len(devices) * self._n_groups
         mesh = mesh_of(devices, "lanes") if len(devices) > 1 else None
         self._setup = Setup(solver, n_components, mesh)
         self._budget = np.int32(np.clip(PAIRS_PER_SLICE / (each * work), 1, LONGEST_SLICE))
         self._work = each * work * TYPICAL_PASSES
+        effort = np.inf if n_starts > MANY_STARTS else self._work
+        self._advance = compiled(_advance, 0, work=effort)
         self.size = sum(leaf.size for leaf in jax.tree.leaves(problem.like(n_components)))
 
     def load(self, problem: Problem, rule: Rule) -> None:
@@ -85,27 +95,37 @@ class Lanes:
     def prepare(self, drawn: Drawn | None) -> None:
         """Set both programs compiling, while the caller makes the starts."""
         if self._setup.mesh is None and not self.spans_hosts:
-            program, arguments = self._beginning(Starts(np.zeros((0, self.size)), drawn), [0])
-            runs = jax.tree.map(_like, program.prepare(*arguments).outputs)
-            compiled(_advance, 0, work=self._work).prepare(self._setup, self._shared, runs)
+            program, head, batch = self._beginning(Starts(np.zeros((0, self.size)), drawn), [0])
+            runs = jax.tree.map(_like, program.prepare(*head, self._groups(batch)[0]).outputs)
+            self._advance.prepare(self._setup, self._shared, runs)
 
     def begin(self, starts: Starts, numbers: np.ndarray) -> Run:
-        program, arguments = self._beginning(starts, numbers)
-        return fetch(program(*arguments))
+        return self._run(*self._beginning(starts, numbers))
 
     def advance(self, runs: Run) -> tuple[Run, np.ndarray]:
         """One slice of steps, and each lane's stress on entry and after each of its steps."""
-        return fetch(compiled(_advance, 0, work=self._work)(self._setup, self._shared, runs))
+        return self._run(self._advance, (self._setup, self._shared), runs)
 
-    def _beginning(self, starts: Starts, numbers: Any) -> tuple[Program, tuple[Any, ...]]:
+    def _beginning(self, starts: Starts, numbers: Any) -> tuple[Program, tuple[Any, ...], Any]:
         numbers = np.resize(numbers, self.width).astype(np.int32)
         given = numbers < len(starts.fixed)
         positions = np.zeros((self.width, self.size), self._dtype)
         positions[given] = starts.fixed[numbers[given]]
         light = starts.drawn in (None, random_start) and isinstance(self._setup.solver, str)
-        program = compiled(_begin, 0, 1, work=self.width * self.size if light else self._work)
-        batch = positions, given, numbers
-        return program, (self._setup, starts.drawn, self._shared, starts.seed, batch)
+        program = compiled(_begin, 0, 1, work=self.size if light else self._work)
+        head = self._setup, starts.drawn, self._shared, starts.seed
+        return program, head, (positions, given, numbers)
+
+    def _groups(self, batch: Any) -> list[Any]:
+        each = self.width // self._n_groups
+        parts = (slice(first, first + each) for first in range(0, self.width, each))
+        return [jax.tree.map(operator.itemgetter(part), batch) for part in parts]
+
+    def _run(self, program: Program, head: tuple[Any, ...], batch: Any) -> Any:
+        if self._n_groups == 1:
+            return fetch(program(*head, batch))
+        results = program.side_by_side([(*head, group) for group in self._groups(batch)])
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
 
 
 def _like(output: Any) -> jax.ShapeDtypeStruct:
