@@ -89,7 +89,7 @@ class Job:
             check_bounded(problem)
         n_starts = self.n_starts if all_starts else 1
         report = Report(self.storage, self.table, self.units, self._settings(known, n_starts))
-        starts, n_warming = runner.starts(problem, self._padded(self.plan), n_starts)
+        starts, warmed = runner.starts(problem, self._padded(self.plan), n_starts)
         report.prepare(problem, options.n_components)
         if options.loss == "huber":
             first = robust.solve_with_threshold(runner, problem, starts, n_starts)
@@ -102,8 +102,11 @@ class Job:
                 last = self._reweighted(last, known, self.dtype.type(radius), runner, starts)
             report.settings["radius"] = radius * self.units.length
             curvilinear.warn_if_unsettled(last.problem, last.params, self.dtype.type(radius))
-        warmed = last is first and first.outcome.winner.number == 0
-        return report.record(first.outcome, last, n_warming if warmed else 0)
+        record = report.record(first.outcome, last, 0)
+        if last is not first or first.outcome.winner.number > 0 or options.loss == "huber":
+            return record
+        history = warmed.before(record.history) if record.converged else record.history
+        return replace(record, history=history, n_passes=record.n_passes + int(warmed.n_passes))
 
     def _reweighted(
         self, solved: Solved, known: np.ndarray, radius: Any, runner: Runner, starts: Any

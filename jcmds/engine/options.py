@@ -52,6 +52,15 @@ class Options:
         Form(self.effects, "cell", self.level, self.ties, self.specificities)
         kind_of(self.solver)
         check_loss(self.loss)
+        if (
+            isinstance(self.init, str)
+            and self.init == "smoothed"
+            and (self.level != "ratio" or self.specificities)
+        ):
+            raise InputError(
+                "init='smoothed' needs level='ratio' and no specificities: otherwise the fit takes "
+                "the smoothing up. Make such a fit first, and pass its result as init."
+            )
         read_seed(self.seed)
         choose_dtype(self.dtype)
 

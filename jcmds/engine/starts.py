@@ -17,8 +17,8 @@ from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem
 from jcmds.model.sweep import MOST_UNROLLED
 from jcmds.running.lanes import Drawn
-from jcmds.solvers.classical import FLOOR
 from jcmds.solvers.closed_form import closed_form
+from jcmds.solvers.eigenvectors import FLOOR
 from jcmds.solvers.starts import complete_cases_start, given_start, random_start, spectral_start
 
 MOST_RESTARTS = 256

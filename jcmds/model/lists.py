@@ -5,6 +5,7 @@ neighbours fill as many lists of one fixed length as they need, so a hub costs n
 pairs. A block is (length, lists): the lists go last, so that sums run along whole vectors.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -104,12 +105,17 @@ class Lists:
             links, extra = visit(here, there, *block)
             if links is None:
                 return None, extra
-            return (links[None] + there).min(1) if shortest else (links[None] * there).sum(1), extra
+            join, collect = (jnp.add, jnp.minimum) if shortest else (jnp.multiply, jnp.add)
+            # Unrolled, it is one vectorized loop, and several times quicker than a reduction.
+            terms = (join(links[k : k + 1], there[:, k]) for k in range(len(links)))
+            return functools.reduce(collect, terms), extra
 
         def gather_and_work(arguments: Any) -> tuple[Any, Any]:
             *ends, block = arguments
             rows = (jnp.asarray(values).at[end].get(mode="promise_in_bounds") for end in ends)
             gathered = *(jnp.moveaxis(row, -1, 0) for row in rows), block
+            if default_device().platform != "cpu":
+                return work(*gathered)
             like = jax.eval_shape(work, *gathered)
             # The test always holds. It stops XLA from fusing a copy of the gather into each use.
             idle = lambda *_: jax.tree.map(jnp.zeros_like, like)  # noqa: E731

@@ -21,8 +21,7 @@ from jcmds.solvers.loop import Rule, Run, advance, begin
 from jcmds.solvers.methods import make_method
 from jcmds.solvers.starts import random_start
 
-LONGEST_SLICE = 24  # passes; a lane whose run has ended idles until the slice does
-PAIRS_PER_SLICE = 1e8  # about a second on a CPU, so that Ctrl-C is felt at once
+FULL_PASSES = 1500  # times a device's `pairs` make a slice of about a second, so Ctrl-C is felt
 TYPICAL_PASSES = 100
 MANY_STARTS = 512  # these repay the most thorough compiling, however small the problem
 FEWEST_PER_CORE = 16  # lanes
@@ -35,9 +34,10 @@ class Capacity(NamedTuple):
 
     lanes: int
     pairs: int
+    passes: int  # in a slice; a lane whose run has ended idles until the slice does
 
 
-CPU, ACCELERATOR = Capacity(32, 2**16), Capacity(4096, 2**26)
+CPU, ACCELERATOR = Capacity(32, 2**16, 24), Capacity(4096, 2**26, 96)
 
 
 class Setup(NamedTuple):
@@ -46,6 +46,7 @@ class Setup(NamedTuple):
     solver: Any
     n_components: int
     mesh: Mesh | None
+    n_passes: int
 
 
 class Starts(NamedTuple):
@@ -79,8 +80,10 @@ class Lanes:
         )
         self.width = each * len(devices) * self._n_groups
         mesh = mesh_of(devices, "lanes") if len(devices) > 1 else None
-        self._setup = Setup(solver, n_components, mesh)
-        self._budget = np.int32(np.clip(PAIRS_PER_SLICE / (each * work), 1, LONGEST_SLICE))
+        self._setup = Setup(solver, n_components, mesh, capacity.passes)
+        self._budget = np.int32(
+            np.clip(FULL_PASSES * capacity.pairs / (each * work), 1, capacity.passes)
+        )
         self._work = each * work * TYPICAL_PASSES
         effort = np.inf if n_starts > MANY_STARTS else self._work
         self._advance = compiled(_advance, 0, work=effort)
@@ -154,7 +157,7 @@ def _advance(setup: Setup, shared: Any, runs: Run) -> tuple[Run, Array]:
         if not isinstance(setup.solver, str):
             memory = method.begin(run.point.position)[1]  # only for its types
             run = run._replace(memory=jax.tree.map(_as_type_of, memory, run.memory))
-        return jax.tree.map(_as_data, advance(method, rule, run, LONGEST_SLICE + 1, budget))
+        return jax.tree.map(_as_data, advance(method, rule, run, setup.n_passes + 1, budget))
 
     return _over_lanes(one, setup.mesh, shared, runs)
 

@@ -1,19 +1,12 @@
 """Classical scaling: the leading eigenvectors of the doubly centred squared dissimilarities."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jcmds.model.numerics import generic, masked_mean, safe_sqrt
+from jcmds.model.numerics import masked_mean
 from jcmds.model.problem import Problem
 from jcmds.solvers.completion import squares_product
-
-EXACT_UP_TO = 128  # objects; beyond that, subspace iteration is quicker than a full decomposition
-SPARE_VECTORS = 9
-FLOOR = 1e-4  # of the largest eigenvalue; no step could revive an axis that starts at zero
-
-Product = Callable[[Array], Array]
+from jcmds.solvers.eigenvectors import floored_root, leading_eigenvectors
 
 
 def classical_scaling(problem: Problem, n_axes: int) -> Array:
@@ -28,29 +21,3 @@ def classical_scaling(problem: Problem, n_axes: int) -> Array:
 
     values, vectors = leading_eigenvectors(gram, problem, n_axes)
     return vectors * floored_root(values)[None]
-
-
-def floored_root(values: Array, floor: float = FLOOR) -> Array:
-    return safe_sqrt(jnp.maximum(values, floor * jnp.abs(values).max()))
-
-
-def leading_eigenvectors(
-    product: Product, problem: Problem, n_vectors: int, n_rounds: int = 4
-) -> tuple[Array, Array]:
-    """The largest eigenvalues, and their vectors, of a symmetric N × N matrix."""
-    n, dtype = problem.n_objects, problem.targets.dtype
-    if n <= max(EXACT_UP_TO, n_vectors + SPARE_VECTORS):
-        matrix = product(jnp.eye(n, dtype=dtype))
-        lowest = jnp.where(problem.real[:, 0], 0, 2 * jnp.linalg.norm(matrix))  # padding comes last
-        values, vectors = jnp.linalg.eigh(matrix - jnp.diag(lowest))
-    else:
-
-        def refine(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            basis = jnp.linalg.qr(state[1])[0]
-            return basis, product(basis)
-
-        block = jnp.where(problem.real, generic((n, n_vectors + SPARE_VECTORS), dtype), 0)
-        basis, image = lax.fori_loop(0, n_rounds, refine, (block, block))
-        values, turn = jnp.linalg.eigh(basis.T @ image)
-        vectors = basis @ turn
-    return values[::-1][:n_vectors], vectors[:, ::-1][:, :n_vectors]

@@ -18,8 +18,8 @@ from jcmds.model.numerics import (
 )
 from jcmds.model.problem import Params, Problem
 from jcmds.model.sweep import sweep
-from jcmds.solvers.classical import floored_root, leading_eigenvectors
 from jcmds.solvers.completion import squares_product
+from jcmds.solvers.eigenvectors import floored_root, leading_eigenvectors
 
 
 @functools.partial(jax.jit, static_argnames=("n_components", "n_rounds"))

@@ -1,8 +1,11 @@
-"""Multiplication by the matrix of δ², with its missing pairs estimated from paths to some pivots.
+"""Multiplication by the matrix of δ², with estimates for its missing pairs.
 
-A matrix keeps the pairs that it has. A list has too few to matter, so all its estimates come from
-the pivots, in time linear in the pairs.
+A matrix keeps the pairs that it has, and bounds the others by paths through some pivots. A list has
+too few pairs to keep, so all its estimates come from a first guess at the points, made in time
+linear in the pairs: one for pairs drawn at random, and another for those of near neighbours.
 """
+
+import math
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,15 +15,17 @@ from jcmds.model.lists import Lists
 from jcmds.model.numerics import Map, is_pair, masked_mean, or_zero, safe_divide, safe_sqrt
 from jcmds.model.problem import Problem
 from jcmds.model.sweep import squared_distances, sweep
+from jcmds.solvers.eigenvectors import floored_root, leading_eigenvectors
 
 N_PIVOTS, MOST_PIVOTS = 16, 64
 SETTLED = 0.05  # paths are short enough once a round takes less than this share off them
 MOST_ROUNDS = 5000
+GOOD_GUESS = 0.1  # a stress that makes the second guess needless
 
 
 def squares_product(problem: Problem, n_axes: int) -> Map:
     if isinstance(problem.layout, Lists):
-        points = _from_pivots(problem, n_axes)
+        points = _guess_points(problem, n_axes)
         lengths = (points**2).sum(1, keepdims=True)
         return lambda block: (
             lengths * block.sum(0, keepdims=True)
@@ -88,8 +93,43 @@ def _completed(problem: Problem) -> Array:
     return sweep(layout, fill, _paths(problem, N_PIVOTS)[1], problem.targets, *layout.ends())[1]
 
 
+def _guess_points(problem: Problem, n_axes: int) -> Array:
+    sampled, stress = _rescaled(problem, _from_sample(problem, n_axes))
+
+    def the_better() -> Array:
+        points, own_stress = _rescaled(problem, _from_pivots(problem, n_axes))
+        points = jnp.pad(points, [(0, 0), (0, sampled.shape[1] - points.shape[1])])
+        return jnp.where(own_stress < stress, points, sampled)
+
+    return lax.cond(stress < GOOD_GUESS, lambda: sampled, the_better)
+
+
+def _from_sample(problem: Problem, n_axes: int) -> Array:
+    """Classical scaling in which the observed pairs stand for all, as in matrix completion."""
+    layout, targets, ones = problem.layout, problem.targets, jnp.ones_like(problem.degrees)
+    counts = sweep(layout, lambda _, __, x: (is_pair(x).astype(x.dtype), None), ones, targets)[0]
+    sums = sweep(layout, lambda _, __, x: (or_zero(x) ** 2, None), ones, targets)[0]
+    lengths = safe_divide(sums, counts) - sums.sum() / counts.sum() / 2  # squared, from the centre
+
+    def inner(here: Array, there: Array, target: Array) -> tuple[None, Array]:
+        return None, jnp.where(is_pair(target), here[0] + there[0] - or_zero(target) ** 2, 0) / 2
+
+    # Scaled so that neither a hub nor a far object gets an eigenvector to itself.
+    reach = safe_sqrt(jnp.maximum(lengths, 0) + problem.scale**2 / 3)
+    balance = safe_divide(ones, reach * safe_sqrt(counts))
+    products = sweep(layout, inner, lengths, targets)[1]
+
+    def product(block: Array) -> Array:
+        return balance * sweep(layout, lambda _, __, x: (x, None), balance * block, products)[0]
+
+    n_rounds = math.ceil(math.log(problem.n_objects))  # a random start holds 1/√N of the answer
+    values, vectors = leading_eigenvectors(product, problem, n_axes, n_rounds, n_spare=1)
+    directions = vectors * floored_root(values)[None]  # their lengths are better known already
+    return directions * safe_sqrt(safe_divide(lengths, (directions**2).sum(1, keepdims=True)))
+
+
 def _from_pivots(problem: Problem, n_axes: int) -> Array:
-    """Landmark scaling of the paths (de Silva and Tenenbaum, 2004), shrunk to suit the pairs."""
+    """Landmark scaling of the paths (de Silva and Tenenbaum, 2004)."""
     n_pivots = int(np.clip(3 * n_axes, N_PIVOTS, MOST_PIVOTS))
     pivots, reach = _paths(problem, n_pivots)
     squares = reach**2
@@ -98,12 +138,17 @@ def _from_pivots(problem: Problem, n_axes: int) -> Array:
     values, vectors = jnp.linalg.eigh(inner[pivots])
     values, vectors = values[::-1][:n_axes], vectors[:, ::-1][:, :n_axes]
     roots = safe_sqrt(jnp.where(values > 1e-4 * values[0], values, 0))
-    points = safe_divide(inner @ vectors, roots[None])
-    points -= masked_mean(points, problem.real)
+    return safe_divide(inner @ vectors, roots[None])
 
-    def sums(here: Array, there: Array, target: Array) -> tuple[None, tuple[Array, Array]]:
-        found = jnp.where(is_pair(target), squared_distances(here, there), 0)
-        return None, (jnp.sum(or_zero(target) ** 2), found.sum())
 
-    wanted, found = sweep(problem.layout, sums, points, problem.targets)[1]
-    return points * safe_sqrt(safe_divide(wanted.sum(), found.sum()))
+def _rescaled(problem: Problem, points: Array) -> tuple[Array, Array]:
+    """The points centred and at the size that suits the pairs best, and their stress there."""
+
+    def sums(here: Array, there: Array, target: Array) -> tuple[None, Array]:
+        found = jnp.where(is_pair(target), safe_sqrt(squared_distances(here, there)), 0)
+        wanted = or_zero(target)
+        return None, jnp.stack([jnp.sum(wanted**2), jnp.sum(wanted * found), jnp.sum(found**2)])
+
+    wanted, shared, found = sweep(problem.layout, sums, points, problem.targets)[1].sum(0)
+    factor = safe_divide(shared, found)
+    return factor * (points - masked_mean(points, problem.real)), 1 - factor * shared / wanted

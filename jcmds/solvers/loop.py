@@ -54,6 +54,7 @@ class Attempt(NamedTuple):
     memory: Any
     moved: ArrayLike = True
     n_passes: ArrayLike = 1
+    on_offer: ArrayLike = 0.0  # a gain still to be had; a step counts as small only if this is too
 
 
 class Method(NamedTuple):
@@ -82,7 +83,7 @@ class Rule(NamedTuple):
     def status(self, point: Point, decrease: ArrayLike, n_iter: Array) -> Array:
         stationarity = point.stationarity
         status = jnp.where(n_iter >= self.max_iter, Status.MAX_ITER, Status.RUNNING)
-        status = jnp.where(jnp.abs(decrease) <= self.min_decrease, Status.SMALL_DECREASE, status)
+        status = jnp.where(decrease <= self.min_decrease, Status.SMALL_DECREASE, status)
         status = jnp.where(stationarity < self.tol, Status.CONVERGED, status)
         status = jnp.where(jnp.isfinite(point.stress + stationarity), status, Status.FAILED)
         return status.astype(jnp.int32)
@@ -124,9 +125,10 @@ def advance(
 
     def step(state: tuple[Run, Array]) -> tuple[Run, Array]:
         run, history = state
-        point, memory, moved, n_passes = method.attempt(run.point, run.memory)
+        point, memory, moved, n_passes, on_offer = method.attempt(run.point, run.memory)
         n_iter = run.n_iter + jnp.int32(moved)
-        decrease = jnp.where(moved, run.point.stress - point.stress, jnp.inf)
+        decrease = jnp.maximum(jnp.abs(run.point.stress - point.stress), on_offer)
+        decrease = jnp.where(moved, decrease, jnp.inf)
         status = rule.status(point, decrease, n_iter)
         run = Run(point, memory, n_iter, run.n_passes + jnp.int32(n_passes), status)
         return run, history.at[n_iter - first].set(point.stress, mode="drop")

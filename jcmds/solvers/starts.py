@@ -20,7 +20,8 @@ from jcmds.model.numerics import (
 )
 from jcmds.model.problem import Params, Problem
 from jcmds.model.sweep import MOST_UNROLLED, sweep
-from jcmds.solvers.classical import FLOOR, classical_scaling, floored_root
+from jcmds.solvers.classical import classical_scaling
+from jcmds.solvers.eigenvectors import FLOOR, floored_root
 from jcmds.solvers.solve import solve
 
 RIDGE = 1e-3  # keeps a regression on a few observed rows from magnifying their noise

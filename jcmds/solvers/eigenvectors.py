@@ -1,0 +1,36 @@
+"""The leading eigenvectors of a matrix that is known only by its products."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jcmds.model.numerics import Map, generic, safe_sqrt
+from jcmds.model.problem import Problem
+
+EXACT_UP_TO = 128  # objects; beyond that, subspace iteration is quicker than a full decomposition
+FLOOR = 1e-4  # of the largest eigenvalue; no step could revive an axis that starts at zero
+
+
+def floored_root(values: Array, floor: float = FLOOR) -> Array:
+    return safe_sqrt(jnp.maximum(values, floor * jnp.abs(values).max()))
+
+
+def leading_eigenvectors(
+    product: Map, problem: Problem, n_vectors: int, n_rounds: int = 4, n_spare: int = 9
+) -> tuple[Array, Array]:
+    """The largest eigenvalues, and their vectors, of a symmetric N × N matrix."""
+    n, dtype = problem.n_objects, problem.targets.dtype
+    if n <= max(EXACT_UP_TO, n_vectors + n_spare):
+        matrix = product(jnp.eye(n, dtype=dtype))
+        lowest = jnp.where(problem.real[:, 0], 0, 2 * jnp.linalg.norm(matrix))  # padding comes last
+        values, vectors = jnp.linalg.eigh(matrix - jnp.diag(lowest))
+    else:
+
+        def refine(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            basis = jnp.linalg.qr(state[1])[0]
+            return basis, product(basis)
+
+        block = jnp.where(problem.real, generic((n, n_vectors + n_spare), dtype), 0)
+        basis, image = lax.fori_loop(0, n_rounds, refine, (block, block))
+        values, turn = jnp.linalg.eigh(basis.T @ image)
+        vectors = basis @ turn
+    return values[::-1][:n_vectors], vectors[:, ::-1][:, :n_vectors]
