@@ -19,7 +19,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 
-N_SIMULATED, N_SEEDS, N_NEIGHBOURS = 200, 5, 5
+N_SIMULATED, N_SEEDS, N_NEIGHBOURS = 200, 3, 5
 
 
 class Data(NamedTuple):
@@ -50,7 +50,7 @@ def wine() -> Data:
 def digits() -> Data:
     from sklearn.datasets import load_digits
 
-    images, digit = (part[:500] for part in load_digits(return_X_y=True))
+    images, digit = (part[:200] for part in load_digits(return_X_y=True))
     return Data(pdist(images), images.sum(1), digit.astype(str))
 
 
