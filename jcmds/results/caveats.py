@@ -19,6 +19,13 @@ def warn_about(result: Record) -> None:
             "or go on from this result with init=result.",
             FitWarning,
         )
+    warn_if_much_left(result)
+    if result.beliefs is None:  # otherwise held-out values have judged the imputations
+        _warn_about_free_gaps(result)
+    warn_if_degenerate(result)
+
+
+def warn_if_much_left(result: Record) -> None:
     if left := much_left(result):
         shares = ", ".join(f"{listing([name])} ({share:.0%})" for name, share in left.items())
         warn(
@@ -26,9 +33,6 @@ def warn_about(result: Record) -> None:
             "(result.adjusted, saved as adjusted.csv) has no linear trace of the known features.",
             FitWarning,
         )
-    if result.beliefs is None:  # otherwise held-out values have judged the imputations
-        _warn_about_free_gaps(result)
-    warn_if_degenerate(result)
 
 
 def _warn_about_free_gaps(result: Record) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jcmds.errors import InputError
 from jcmds.inputs.features import Feature, encode
-from jcmds.results.beliefs import Beliefs, level_spans
+from jcmds.results.beliefs import Beliefs, certain
 from jcmds.results.trend import remove_trend
 
 if TYPE_CHECKING:
@@ -77,12 +77,7 @@ class Points:
                 "This result does not know how sure its imputed values are. Fit with "
                 "missing='auto' to get intervals and probabilities."
             )
-        spans = level_spans(self.features)
-        chances = np.zeros((len(self.labels), spans[-1].stop if spans else 0))
-        for feature, span, values in zip(self.features, spans, self.imputed.T, strict=True):
-            if feature.levels is not None:
-                chances[:, span] = values[:, None] == np.fromiter(feature.levels, object)
-        return Beliefs(np.zeros(self.gaps.shape), np.ones(len(self.features)), chances)
+        return certain(self.features, self.imputed)
 
     def to_frame(self) -> "pd.DataFrame":
         """A frame indexed by label: `dim1`, `dim2`, ..., then the known columns, filled."""

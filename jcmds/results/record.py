@@ -36,8 +36,8 @@ class Record(Points):
         settings: The options that the fit ran with, as plain values.
         disparities: The transformed dissimilarities, (N, N). None at the ratio level.
         transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.
-        trilaterated: Where each object (or landmark) falls by its dissimilarities alone. `place`
-            learns from it to choose a missing level. None if no feature is a category.
+        trilaterated: Where each object (or landmark) falls by its dissimilarities alone. Only fits
+            from jcmds 0.1 have it, and `place` learns from it to choose a missing level.
         landmarks: The positions of the landmarks if `fit_landmarks` made this, or None.
         loss: What the fit minimized, normalized as stress is, if that was not stress. `history`
             and `restart_stress` are then of this.
