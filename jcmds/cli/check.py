@@ -14,6 +14,7 @@ from jcmds.cli import dimensions, inputs, summary, terminal
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
 from jcmds.fitting.result import Result
+from jcmds.inference.imputation import held_out_errors
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.plot import checks
@@ -154,7 +155,3 @@ def _held_out(result: Result, errors: np.ndarray | None) -> str:
 
 def _rounded(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
-
-
-def held_out_errors(result: Result) -> np.ndarray | None:
-    return result.held_out
