@@ -23,6 +23,9 @@ os.environ["JCMDS_CACHE_DIR"] = os.environ["JCMDS_TEST_STORE"]
 # The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
+# We must need no implicit promotion, which JAX's researchers often forbid.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
 gc.set_threshold(100_000)
 
 

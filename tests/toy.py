@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
+import jcmds
+
 N, P, Q = 16, 2, 2
 EFFECTS = np.array([[1.0, 0.4], [-0.3, 0.8]])
 
@@ -36,3 +38,12 @@ def naive_stress(points, dissimilarities, weights=None):
     pairs = squareform(np.asarray(dissimilarities), checks=False)
     weights = np.ones_like(pairs) if weights is None else squareform(weights, checks=False)
     return np.nansum(weights * (pairs - pdist(points)) ** 2) / np.nansum(weights * pairs**2)
+
+
+def as_pairs(dissimilarities, weights):
+    """The pairs that have weight, in no order and from either end, and their weights."""
+    random = np.random.default_rng(0)
+    ends = random.permuted(random.permutation(np.argwhere(np.triu(weights))), axis=1)
+    first, second = ends.T
+    pairs = jcmds.Pairs(first, second, dissimilarities[first, second], len(weights))
+    return pairs, weights[first, second]

@@ -46,7 +46,7 @@ class Warmed(NamedTuple):
 def stages(
     problem: Problem, options: Options, n_starts: int, wanted: str | None, left_out: float
 ) -> list[Stage]:
-    """`wanted` is as in `Plan`. Only the default solver, left to run to its end, gets any unasked."""
+    """`wanted` is as in `Plan`. Only the default solver, run to its end, gets any unasked."""
     unasked = wanted is not None and options.solver == "accelerated" and options.tol != 0
     unasked &= options.max_iter >= LEAST_MAX_ITER
     pays = unasked and left_out > WORTH_SMOOTHING and n_starts < ENOUGH_STARTS

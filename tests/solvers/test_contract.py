@@ -1,5 +1,8 @@
 """What every solver must do, in both precisions."""
 
+import re
+from pathlib import Path
+
 import jax
 import numpy as np
 import optax
@@ -10,24 +13,35 @@ from jcmds import Status
 from jcmds.diagnostics import is_monotone
 from tests.toy import P, naive_stress, toy
 
+
+def manual_solver():
+    """The one that docs/solvers.md builds, as it stands there."""
+    page = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="utf-8")
+    (block,) = [b for b in re.findall(r"```python\n(.*?)```", page, re.S) if "jcmds.Solver(" in b]
+    exec(block, namespace := {})
+    return namespace["squarem"]
+
+
 SOLVERS = {
     "accelerated": "accelerated",
     "smacof": "smacof",
+    "squarem": manual_solver(),
     "lbfgs": optax.lbfgs(),
     "adam": optax.adam(optax.exponential_decay(0.02, 500, 0.5, end_value=1e-4)),
 }
 MAX_ITER = 6000
 
 
-@pytest.fixture(
-    scope="module", params=[(s, t) for s in SOLVERS for t in ("float32", "float64")], ids=str
-)
+CASES = [(name, "float64") for name in SOLVERS] + [("accelerated", "float32")]
+CASES += [pytest.param((name, "float32"), marks=pytest.mark.slow) for name in list(SOLVERS)[1:]]
+
+
+@pytest.fixture(scope="module", params=CASES, ids=str)
 def runs(request):
     """One compiled batch: a plain run, three that stop early, and one from a broken start."""
     name, dtype = request.param
     data = toy(3)
-    promotion = "strict" if isinstance(SOLVERS[name], str) else "standard"  # optax mixes its types
-    with jax.enable_x64(dtype == "float64"), jax.numpy_dtype_promotion(promotion):
+    with jax.enable_x64(dtype == "float64"):
         problem = jcmds.make_problem(*(part.astype(dtype) for part in data[:3]))
         start = jcmds.given_start(problem, data.true_embedding, np.eye(2), data.true_known)
 
@@ -77,10 +91,10 @@ def test_all_reach_the_same_minimum(runs):
 def test_work_is_counted_and_safeguards_hold(runs):
     name, _, _, solutions, _ = runs
     extra = (solutions.n_passes - solutions.n_iter - 1)[:3]
-    if name in ("smacof", "adam"):
+    if name in ("smacof", "squarem", "adam"):
         assert not extra.any()
     else:  # rejected trials count, and no point is evaluated twice
         assert (extra >= 0).all()
         assert extra[1] < solutions.n_iter[1]
-    if name in ("smacof", "accelerated"):
+    if name in ("smacof", "squarem", "accelerated"):
         assert is_monotone(solutions.history[:3]).all()
