@@ -52,7 +52,11 @@ class Job:
             mesh = mesh_for_pairs(self.n_starts, fit_bytes(observed, table.known.shape[1], options))
         with self._precision():
             # A solver of the user's should see their objects, and no others.
-            self.storage = Storage(observed, self.dtype, mesh, pad=isinstance(options.solver, str))
+            n_axes, pad = (
+                options.n_components + table.known.shape[1],
+                isinstance(options.solver, str),
+            )
+            self.storage = Storage(observed, self.dtype, mesh, n_axes, pad=pad)
             self.targets = self.storage.spread(observed.values, self.units.length, self.units.shift)
             self.weights = None
             if observed.weights is not None and options.weighting is None:

@@ -41,7 +41,7 @@ class Storage:
     """
 
     def __init__(
-        self, observed: Observed, dtype: np.dtype, mesh: Mesh | None, *, pad: bool
+        self, observed: Observed, dtype: np.dtype, mesh: Mesh | None, n_axes: int, *, pad: bool
     ) -> None:
         self.observed, self.dtype, self.mesh, n = observed, dtype, mesh, observed.n_objects
         self.ends, self.complete = observed.ends, False
@@ -53,7 +53,10 @@ class Storage:
             names = ["owners", "neighbours", "sources"]
         else:
             self.complete = n_pairs == n * (n - 1) // 2
-            self._on_host, names = Tiles.of(padded_size(n) if pad else n, mesh=mesh), ["firsts"]
+            self._on_host, names = (
+                Tiles.of(padded_size(n) if pad else n, None, mesh, n_axes),
+                ["firsts"],
+            )
         arrays = {name: getattr(self._on_host, name) for name in names}
         arrays = {name: put(x.shape, x.__getitem__, mesh) for name, x in arrays.items()}
         self.layout = replace(self._on_host, **arrays)

@@ -57,5 +57,7 @@ def squared_distances(here: Array, there: Array) -> Array:
         squares = [(a - b) ** 2 for a, b in zip(here, there, strict=True)]
         return sum(squares[1:], squares[0])
     if here.shape[2] == there.shape[1] == 1:  # every row against every column
-        return (here**2).sum(0) + (there**2).sum(0) - 2 * here[:, :, 0].T @ there[:, 0]
+        # Without the barrier, XLA would sum the squares anew for every pair.
+        lengths = lax.optimization_barrier(((here**2).sum(0), (there**2).sum(0)))
+        return lengths[0] + lengths[1] - 2 * lax.optimization_barrier(here[:, :, 0].T @ there[:, 0])
     return ((here - there) ** 2).sum(0)

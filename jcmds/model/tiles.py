@@ -41,10 +41,17 @@ class Tiles:
     copies: ClassVar[int] = 1
 
     @classmethod
-    def of(cls, n_objects: int, block_rows: int | None = None, mesh: Mesh | None = None) -> Self:
+    def of(
+        cls,
+        n_objects: int,
+        block_rows: int | None = None,
+        mesh: Mesh | None = None,
+        n_axes: int = 0,
+    ) -> Self:
+        """With many axes a tile is larger, so that turning the ring stays cheap beside it."""
         if block_rows is None:
             on_cpu = default_device().platform == "cpu"
-            block_rows = CPU_BLOCK_ROWS if on_cpu else ACCELERATOR_BLOCK_ROWS
+            block_rows = max(CPU_BLOCK_ROWS if on_cpu else ACCELERATOR_BLOCK_ROWS, 2 * n_axes)
             if on_cpu and n_objects > LARGEST_SINGLE:
                 block_rows = min(block_rows, math.ceil(n_objects / 3))
         n_shares = 1 if mesh is None else mesh.size

@@ -19,7 +19,7 @@ def leading_eigenvectors(
 ) -> tuple[Array, Array]:
     """The largest eigenvalues, and their vectors, of a symmetric N × N matrix."""
     n, dtype = problem.n_objects, problem.targets.dtype
-    if n <= max(EXACT_UP_TO, n_vectors + n_spare):
+    if n <= max(EXACT_UP_TO, 4 * n_vectors + n_spare):
         matrix = product(jnp.eye(n, dtype=dtype))
         lowest = jnp.where(problem.real[:, 0], 0, 2 * jnp.linalg.norm(matrix))  # padding comes last
         values, vectors = jnp.linalg.eigh(matrix - jnp.diag(lowest))
