@@ -1,11 +1,11 @@
 """Time jcmds beside its peers, and print the table of docs/speed.md.
 
-    python experiments/benchmark.py                 # everything: about 15 minutes on two cores
+    python experiments/benchmark.py                 # everything: about 25 minutes on two cores
     python experiments/benchmark.py iteration       # some rows
     python experiments/benchmark.py --quick         # tiny sizes, to check that it runs
 
-The peers are the R package cml, scikit-learn and s_gd2. One that is not installed is skipped.
-Run nothing else on the machine meanwhile.
+The peers are the R packages cml and vegan, scikit-learn, s_gd2 and PyMDE. One that is not
+installed is skipped. Run nothing else on the machine meanwhile.
 """
 
 import argparse
@@ -15,8 +15,21 @@ import platform
 from pathlib import Path
 
 import jax
-from benchmarks import peers
-from benchmarks.cases import CASES, FULL, QUICK, Row
+from benchmarks import first_calls, peers, scale, warm_fits
+from benchmarks.permanova import permanova
+from benchmarks.rows import FULL, QUICK, Row
+
+CASES = {
+    case.__name__: case
+    for case in (
+        *(warm_fits.iteration, warm_fits.whole_fit, warm_fits.weighted_fit, warm_fits.restarts),
+        *(warm_fits.digits, warm_fits.ordinal, permanova),
+        *(first_calls.first_fit, first_calls.many_sizes, first_calls.command_line),
+        first_calls.overtaking,
+        *(scale.random_pairs, scale.neighbours, scale.dense, scale.many_levels, scale.landmarks),
+        scale.devices,
+    )
+}
 
 
 def describe_machine() -> str:
@@ -42,8 +55,9 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
 
+    os.environ["JCMDS_CACHE_DIR"] = ""  # so that a first call compiles
     print(describe_machine(), end="\n\n")
-    print("| " + " | ".join(Row._fields) + " |")
+    print("| " + " | ".join(Row._fields).replace("_", " ") + " |")
     print("|---" * len(Row._fields) + "|")
     rows = []
     for name in arguments.cases or CASES:

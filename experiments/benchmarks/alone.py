@@ -1,12 +1,16 @@
-"""One large fit in a process of its own, so that its peak memory can be read.
+"""Jobs that need a process of their own, for a first call or for peak memory.
 
-python -m benchmarks.alone dense|landmarks N
+python -m benchmarks.alone JOB NUMBER...
 """
 
 import json
 import resource
+import subprocess
 import sys
+import warnings
+from typing import Any
 
+import jax
 import numpy as np
 
 import jcmds
@@ -14,25 +18,104 @@ from benchmarks.timing import once, warm
 from jcmds.datasets import car_brands
 from jcmds.metrics import average_canonical_correlation
 
+Figures = dict[str, Any]
 
-def main(kind: str, n_objects: int) -> None:
-    cars = car_brands(n_objects, complete=0.5)
-    if kind == "dense":
-        matrix = cars.dissimilarities
-        timing = warm(lambda: jcmds.fit(matrix, cars.known, 3, n_restarts=1), 1)
-    else:
-        few = np.arange(min(n_objects, 5000))  # the same shapes are compiled for any N
-        first = once(lambda: jcmds.fit_landmarks(cars.features[few], cars.known[few], 3))
-        timing = once(lambda: jcmds.fit_landmarks(cars.features, cars.known, 3))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    figures = {
-        "seconds": timing.median,
-        "compile": timing.compile if kind == "dense" else first.median,
-        "gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
-        "acc": average_canonical_correlation(timing.value.embedding, cars.true_embedding),
+
+def first_fits(*sizes: int) -> Figures:
+    """Default fits, one after another. Importing jcmds and JAX is not counted."""
+    studies = [car_brands(n, complete=0.5, seed=seed) for seed, n in enumerate(sizes)]
+    fit = jcmds.fit
+    return {"seconds": once(lambda: [fit(s.dissimilarities, s.known, 3) for s in studies]).median}
+
+
+def first_digits(n: int) -> Figures:
+    """The data is read in another process, since scikit-learn would import SciPy for us."""
+    code = (
+        "import sys, sklearn.datasets as d; sys.stdout.buffer.write(d.load_digits().data.tobytes())"
+    )
+    digits = np.frombuffer(subprocess.check_output([sys.executable, "-c", code])).reshape(-1, 64)[
+        :n
+    ]
+    square = np.array([np.linalg.norm(digits - row, axis=1) for row in digits])
+    fit = jcmds.fit
+    return {"seconds": once(lambda: fit(square)).median}
+
+
+def dense(n: int, n_missing: int = 0) -> Figures:
+    cars = car_brands(n, complete=0.5)
+    square = cars.dissimilarities
+    square[0, 1 : 1 + n_missing] = square[1 : 1 + n_missing, 0] = np.nan
+    timing = warm(lambda: jcmds.fit(square, cars.known, 3, missing="cell"), 3 if n < 6000 else 1)
+    return {"seconds": timing.median, "first": timing.first}
+
+
+def many_levels(n: int, n_levels: int) -> Figures:
+    """Repeated samples of subjects, who differ in three dimensions. The noise is 10%."""
+    from scipy.spatial.distance import pdist
+
+    random, subject = np.random.default_rng(0), np.arange(n) % n_levels
+    truth = random.normal(size=(n, 2))
+    pairs = pdist(np.hstack([truth, 0.7 * random.normal(size=(n_levels, 3))[subject]]))
+    pairs *= 1 + 0.1 * random.normal(size=len(pairs))
+    fit = jcmds.fit
+    timing = once(lambda: fit(pairs, subject, categorical=0))
+    acc = average_canonical_correlation(timing.value.embedding, truth)
+    return {"seconds": timing.median, "passes": timing.value.n_passes, "acc": acc}
+
+
+def landmarks(n: int) -> Figures:
+    cars, fit = car_brands(n, complete=0.5), jcmds.fit_landmarks
+    timing = once(lambda: fit(cars.features, cars.known, 3))
+    acc = average_canonical_correlation(timing.value.embedding, cars.true_embedding)
+    return {"seconds": timing.median, "acc": acc}
+
+
+def spread(n: int, n_devices: int) -> Figures:
+    jax.config.update("jax_num_cpu_devices", n_devices)
+    cars = car_brands(n, complete=0.5)
+    kept = np.triu(np.random.default_rng(0).random((n, n)) < 0.5, 1)
+    first, second = np.nonzero(kept)
+    listed = jcmds.Pairs(first, second, cars.dissimilarities[kept], n)
+    square = np.where(kept | kept.T | np.eye(n, dtype=bool), cars.dissimilarities, np.nan)
+    options: Any = {"missing": "cell", "init": "random", "n_restarts": 1}
+    return {
+        "stress": [jcmds.fit(form, cars.known, 3, **options).stress for form in (square, listed)]
     }
-    print(json.dumps(figures))
+
+
+def sample_pairs(n: int, n_pairs: int) -> Any:
+    """Distinct random pairs of normal points in three dimensions, with 10% noise."""
+    random = np.random.default_rng(0)
+    points, n_offsets = random.normal(size=(n, 3)), (n - 1) // 2
+    codes = np.unique(random.integers(n * n_offsets, size=int(1.02 * n_pairs)))
+    first, offset = np.divmod(random.permutation(codes)[:n_pairs], n_offsets)
+    first, second = first.astype(np.int32), ((first + offset + 1) % n).astype(np.int32)
+    values = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
+    return jcmds.Pairs(first, second, values * (1 + 0.1 * random.normal(size=len(values))), n)
+
+
+def random_pairs(n: int, n_pairs: int, whole: int) -> Figures:
+    """The time of a float64 pass with its step, and if `whole`, of a default fit."""
+    pairs = sample_pairs(n, n_pairs)
+
+    def seconds_for(n_steps: int) -> tuple[float, int]:
+        timing = once(
+            lambda: jcmds.fit(pairs, None, 3, init="random", n_restarts=1, max_iter=n_steps)
+        )
+        return timing.median, timing.value.n_passes
+
+    figures = {}
+    if whole:
+        timing = warm(lambda: jcmds.fit(pairs, None, 3), 3)
+        figures = {"seconds": timing.median, "first": timing.first, "stress": timing.value.stress}
+    _, fewer, more = seconds_for(1), seconds_for(1), seconds_for(21 if whole else 11)
+    return figures | {"pass": (more[0] - fewer[0]) / (more[1] - fewer[1])}
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    warnings.simplefilter("ignore", jcmds.FitWarning)
+    found = globals()[sys.argv[1]](*map(int, sys.argv[2:]))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        json.dumps(found | {"gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)})
+    )

@@ -1,13 +1,44 @@
-"""The other MDS programs: whether they are installed, and how to call the one in R."""
+"""The other MDS programs: whether they are there, and how to call those in other processes."""
 
+import compileall
+import contextlib
 import functools
 import importlib.metadata
+import io
+import os
 import shutil
 import subprocess
+import sys
 import tempfile
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+
+EARLIER = "178aae9"  # the commit of release 0.1
+
+PYMDE = """
+import sys, time, numpy as np, pymde, torch
+data, (n_components, max_iter) = np.load(sys.argv[1]), map(int, sys.argv[2:])
+edges, values = torch.tensor(data["edges"]), torch.tensor(data["values"], dtype=torch.float32)
+loss = pymde.losses.Quadratic(values)
+problem = pymde.MDE(int(data["n"]), n_components, edges, loss, pymde.Centered())
+pymde.seed(0)
+problem.embed(max_iter=2)
+start = time.perf_counter()
+points = problem.embed(max_iter=max_iter).double().numpy()
+seconds = time.perf_counter() - start
+distances = np.linalg.norm(np.subtract(*points[data["edges"].T]), axis=1)
+print(seconds, np.sum((data["values"] - distances) ** 2) / np.sum(data["values"] ** 2))
+"""
+
+MITES = """
+data(mite, mite.env, package = "vegan")
+write.csv(as.matrix(vegan::vegdist(mite)), "mites.csv")
+write.csv(mite.env, "sites.csv")
+"""
 
 
 @functools.cache
@@ -48,3 +79,45 @@ def cml(
         answer = subprocess.run(command, capture_output=True, text=True, check=True)
     seconds, stress = map(float, answer.stdout.split())
     return seconds, stress
+
+
+def pymde(pairs: Any, n_components: int, max_iter: int) -> list[float]:
+    """Seconds and stress, warm, or nothing without PyMDE. PYMDE_PYTHON may name its interpreter."""
+    python = os.environ.get("PYMDE_PYTHON", sys.executable)
+    if python == sys.executable and not version("pymde"):
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        edges = np.sort(np.column_stack([pairs.first, pairs.second]), axis=1).astype(np.int64)
+        order = np.lexsort(edges.T[::-1])  # sorted, its gathers are quicker
+        path = Path(folder, "pairs.npz")
+        np.savez(path, edges=edges[order], values=pairs.values[order], n=pairs.n_objects)
+        answer = subprocess.check_output(
+            [python, "-c", PYMDE, path, str(n_components), str(max_iter)]
+        )
+    return [float(word) for word in answer.split()[-2:]]
+
+
+def write_mites(folder: Path) -> bool:
+    if shutil.which("Rscript") is None:
+        return False
+    return subprocess.run(["Rscript", "-e", MITES], cwd=folder, capture_output=True).returncode == 0
+
+
+@contextlib.contextmanager
+def earlier_release() -> Iterator[Path | None]:
+    """A folder with the package as it was in release 0.1, or None without its git history."""
+    command = [
+        "git",
+        "-C",
+        str(Path(__file__).parents[2]),
+        "archive",
+        "--format=zip",
+        EARLIER,
+        "jcmds",
+    ]
+    archive = subprocess.run(command, capture_output=True).stdout if shutil.which("git") else b""
+    with tempfile.TemporaryDirectory() as folder:
+        if archive:
+            zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+            compileall.compile_dir(folder, quiet=2)  # as an installed package would be
+        yield Path(folder) if archive else None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 import jcmds
-from benchmarks.cases import Row, Sizes, _versus
+from benchmarks.rows import Row, Sizes, versus
 from benchmarks.timing import Timing, warm
 
 ADONIS = """
@@ -46,4 +46,4 @@ def permanova(size: Sizes) -> Iterator[Row]:
     if answer := _adonis(pairs, known):
         theirs, note = Timing(answer[:1]), f"{note} against {answer[1]:.6f}"
     work = f"PERMANOVA, N = {n:,}, four batches and a dose, 999 permutations"
-    yield _versus(work, ours, "vegan's adonis2", theirs, note)._replace(compile="")
+    yield versus(work, ours, "vegan's adonis2", theirs, note)

@@ -10,11 +10,11 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Timing:
-    """Times in seconds, the last value computed, and what a first call took beyond them."""
+    """Times in seconds, the last value computed, and the time of a first call before them."""
 
     seconds: list[float]
     value: Any = None
-    compile: float = 0.0
+    first: float = 0.0
 
     @property
     def median(self) -> float:
@@ -39,11 +39,11 @@ def repeated(work: Callable[[], Any], n_repeats: int) -> Timing:
 
 def warm(work: Callable[[], Any], n_repeats: int) -> Timing:
     first, rest = once(work), repeated(work, n_repeats)
-    return Timing(rest.seconds, rest.value, max(first.median - rest.median, 0))
+    return Timing(rest.seconds, rest.value, first.median)
 
 
 def per_step(seconds_for: Callable[[int], float], n_steps: int, n_repeats: int) -> Timing:
     """The time of one step, as the difference between a longer run and a shorter one."""
-    first, shorter = seconds_for(2), seconds_for(2)
+    seconds_for(2)
     extra = [seconds_for(2 + n_steps) - seconds_for(2) for _ in range(n_repeats)]
-    return Timing([seconds / n_steps for seconds in extra], None, max(first - shorter, 0))
+    return Timing([seconds / n_steps for seconds in extra])

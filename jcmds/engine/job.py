@@ -106,7 +106,7 @@ class Job:
                 last = self._reweighted(last, known, self.dtype.type(radius), runner, starts)
             report.settings["radius"] = radius * self.units.length
             curvilinear.warn_if_unsettled(last.problem, last.params, self.dtype.type(radius))
-        record = report.record(first.outcome, last, 0)
+        record = report.record(first.outcome, last)
         if last is not first or first.outcome.winner.number > 0 or options.loss == "huber":
             return record
         history = warmed.before(record.history) if record.converged else record.history

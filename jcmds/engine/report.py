@@ -47,7 +47,7 @@ class Report:
         """Set its program compiling while the runs go on."""
         compiled(_measure, work=problem.targets.size).prepare(problem, problem.like(n_components))
 
-    def record(self, restarts: Outcome, last: Solved, n_earlier_passes: int) -> Record:
+    def record(self, restarts: Outcome, last: Solved) -> Record:
         """`last` is the outcome of `restarts`, unless rounds with new weights followed them."""
         (problem, params, outcome), table, length = last, self.table, self.units.length
         n, p, winner = len(table.labels), params.embedding.shape[1], outcome.winner
@@ -82,7 +82,7 @@ class Report:
             stress=stress,
             stress1=_stress1(stress, float(measures.sum_of_squares)),
             history=winner.history.astype(float),
-            n_passes=int(winner.n_passes + n_earlier_passes),
+            n_passes=int(winner.n_passes),
             status=Status(outcome.status[winner.number]).name.lower(),
             restart_stress=restarts.stress,
             restart_status=[Status(code).name.lower() for code in restarts.status],

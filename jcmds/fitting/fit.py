@@ -40,7 +40,9 @@ def fit(
     """Find the coordinates that the known features do not explain, and impute their gaps.
 
     Args:
-        dissimilarities: (N, N), SciPy-condensed, or a labelled DataFrame. NaN or masked is missing.
+        dissimilarities: (N, N), SciPy-condensed, or labelled, with NaN or a mask for a missing
+            pair. Or the observed pairs alone: `Pairs`, a SciPy sparse matrix, or a Series indexed
+            by both labels.
         known: (N,), (N, q), a Series or a DataFrame, with NaN for what is missing. A labelled
             table is joined to a labelled matrix by label. None gives ordinary MDS.
         n_components: p, the number of coordinates to find.
@@ -51,14 +53,19 @@ def fit(
         ties: At the ordinal level, "primary" lets equal dissimilarities part, and "secondary"
             keeps them equal.
         effects: The form of B: "full" or "diagonal".
-        missing: "cell" uses every observed value. "row" is the paper's model, in which one gap
-            frees the object's whole row.
+        missing: "cell" leaves each gap free for the fit to fill. "auto" does so unless held-out
+            values show clearly that a regression does better, and gives intervals. "row" is the
+            paper's model, in which one gap frees the object's whole row.
         categorical: Names or positions of numeric columns that are really categories. Text,
             boolean and pandas-categorical columns always are.
-        solver: "accelerated", "smacof" (the paper's iteration), or an optax optimizer.
-        init: "auto" (spectral, closed form, then random), "spectral", "closed_form",
-            "complete_cases", "random", an earlier result, or a mapping with "embedding",
-            "effects" and "imputed".
+        specificities: Whether each object gets a private dimension, for what the map cannot hold.
+        loss: "squared"; "huber", which discounts pairs that fit far worse than most; or a JAX
+            function of one residual δ - d, in the units of the data.
+        solver: "accelerated", "smacof" (the paper's iteration), an optax optimizer, a function
+            `step(problem, params) -> params`, or a `Solver`.
+        init: "auto" (smoothed where that pays, spectral, closed form, then random), "spectral",
+            "smoothed", "closed_form", "complete_cases", "random", an earlier result, whose
+            orientation is kept, or a mapping with "embedding", "effects" and "imputed".
         n_restarts: The number of starts in all. Those beyond what `init` fixes are random. None
             is 256 for a tiny problem, falling to 1 for a large one or for a single fixed start.
         seed: An int or a JAX key.
