@@ -16,7 +16,8 @@ import pandas as pd
 import jcmds
 from jcmds import io
 from jcmds.cli import terminal
-from jcmds.cli.arguments import FIT_KEYWORDS, HINTS, STARTS, WEIGHTINGS
+from jcmds.cli.arguments import FIT_KEYWORDS
+from jcmds.cli.flags import HINTS, STARTS, WEIGHTINGS
 from jcmds.engine.options import Options
 from jcmds.errors import InputError, listing, warn
 from jcmds.fitting.admission import check_size

@@ -26,7 +26,7 @@ _DATE = re.compile(r"(\d+|[a-z]{3,9})(([-/.,_ 年月]*)(\d+|[a-z]{3,9})){1,2}[.�
 
 
 class DateNote(InputWarning):
-    """Dates were kept as a category. The command line shows this as a note."""
+    """Dates were not used as time. The command line shows this as a note."""
 
 
 class Remedies(NamedTuple):

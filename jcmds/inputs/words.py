@@ -15,6 +15,8 @@ MISSING = frozenset(
 _INSDC = re.compile(
     r"(missing|not[ _](applicable|collected|provided)|restricted[ _]access)(\s*:.*)?", re.I
 )
+# Spaces, and what pasting leaves behind: HTML, Markdown and a terminal's colours.
+_UNSEEN = re.compile(r"[\s\u200b\ufeff`]|\*\*|</?[a-z]+ ?/?>|&nbsp;|\x1b\[[\d;]*m")
 
 
 def is_insdc(word: str) -> bool:
@@ -38,7 +40,7 @@ def missing_levels(words: Iterable[str]) -> set[str]:
 
 
 def respellings(levels: Iterable[str]) -> list[tuple[str, str]]:
-    """Each level that an earlier one equals but for spaces, letter case or a full stop."""
+    """Each level that an earlier one equals but for spaces, markup, letter case or a full stop."""
     first: dict[str, str] = {}
     pairs = ((level, first.setdefault(_plain(level), level)) for level in levels)
     return [(level, earlier) for level, earlier in pairs if level != earlier]
@@ -50,4 +52,4 @@ def may_be_category(n_levels: int, n_values: int) -> bool:
 
 def _plain(level: str) -> str:
     folded = unicodedata.normalize("NFKC", level).casefold()
-    return re.sub(r"[\s\u200b\ufeff]", "", folded).rstrip(".")
+    return _UNSEEN.sub("", folded).rstrip(".")

@@ -9,12 +9,14 @@ import pandas as pd
 
 from jcmds.errors import InputError, listing, warn
 from jcmds.inputs import words
-from jcmds.inputs.dates import Remedies, compact_dates, read_dates
+from jcmds.inputs.dates import DateNote, Remedies, compact_dates, read_dates
 from jcmds.io.header import Table
 from jcmds.io.sheet import Sheet, batches, is_number
 
 _QUANTITY = re.compile(r"([$€£¥]?) ?-?\d[\d.,]* ?([^\d\s]*)")
 _EXCEL_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!)")
+_SERIALS = 25_569, 55_153  # Excel's numbers for the days from 1970 to 2050
+_DATE_NAME = re.compile("dat(e|um)|day|time|collect|sampled", re.I)
 _REMEDIES = Remedies(time="name the column with dates=", order="give date_order=dmy, mdy or ymd")
 
 
@@ -89,6 +91,17 @@ def levels(table: Table, at: int, name: str, cells: list[str], lines: list[int])
 def dated(column: pd.Series, asked: bool, order: str | None) -> pd.Series:
     """The column as times, if it holds dates."""
     observed = column.dropna()
+    if column.dtype.kind == "f" and len(observed) and observed.between(*_SERIALS).all():
+        if asked:
+            return (
+                pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
+            )
+        if _DATE_NAME.search(str(column.name)):
+            warn(
+                f"Column {column.name!r} may hold Excel's numbers for dates, and is used as a "
+                f"number. To have its gaps filled as dates, {_REMEDIES.time}.",
+                DateNote,
+            )
     if asked or column.dtype == "category":
         times = read_dates(column.name, observed.tolist(), _REMEDIES, asked=asked, order=order)
     else:

@@ -121,3 +121,11 @@ def test_dates_may_be_asked_for_and_their_order_given(tmp_path):
     for order, span in [("dmy", 2), ("mdy", 60)]:
         days = io.read_known(path, dates="day", date_order=order)["day"]
         assert (days["c"] - days["a"]).days == span
+
+
+def test_excels_numbers_for_dates(tmp_path):
+    (path := tmp_path / "k.csv").write_text("id,date\na,45356\nb,\nc,45357.5")
+    with pytest.warns(InputWarning, match="Excel's numbers for dates"):
+        assert io.read_known(path)["date"].dtype == float
+    days = io.read_known(path, dates="date")["date"].dropna()
+    assert days.tolist() == [pd.Timestamp("2024-03-05"), pd.Timestamp("2024-03-06 12:00")]

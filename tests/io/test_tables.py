@@ -92,7 +92,7 @@ def test_levels_that_would_be_missing_among_numbers(file):
     assert levels == [["None", "aspirin"], ["+", "-"], ["F", "M"]]
 
 
-@pytest.mark.parametrize("slip", ["NORTH", "north.", "ｎｏｒｔｈ"])
+@pytest.mark.parametrize("slip", ["NORTH", "north.", "<b>north</b>", "ｎｏｒｔｈ"])
 def test_a_level_spelled_two_ways_is_pointed_out(file, slip):
     with pytest.warns(InputWarning, match=f"Line 4, column 'site': '{slip}' .* 'north'"):
         io.read_known(file(f"id,site\na,north\nb,north\nc,{slip}\nd,south"))
