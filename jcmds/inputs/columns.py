@@ -63,8 +63,10 @@ def has_names(known: Any) -> bool:
     return isinstance(known, Mapping)
 
 
-def join(known: Any, labels: Labels | None, n_objects: int) -> tuple[list[Column], Labels]:
-    """The columns in the objects' order, and the objects' labels."""
+def join(
+    known: Any, labels: Labels | None, n_objects: int, features: Sequence[Hashable] = ()
+) -> tuple[list[Column], Labels]:
+    """The columns in the objects' order, and their labels, which are in none of `features`."""
     if known is None:
         return [], list(labels or range(n_objects))
     table = as_pandas(known)
@@ -77,8 +79,10 @@ def join(known: Any, labels: Labels | None, n_objects: int) -> tuple[list[Column
         own = unique_labels(table.index, "the rows of known")
     if len(columns) > 1 and (own is None or is_numbering(own)):
         numbered = labels is not None and is_numbering(labels) and not is_foreign_table(known)
-        if (key := _column_of_labels(columns, None if numbered else labels)) is not None:
-            own = check_unique(_as_labels(columns.pop(key)), "the rows of known")
+        others = [column for column in columns if column.name not in features]
+        if key := _column_of_labels(others, None if numbered else labels):
+            own = check_unique(_as_labels(key), "the rows of known")
+            columns = [column for column in columns if column is not key]
     rows = None if labels is None or own is None else _rows(own, labels, "known")
     if rows is None:
         _check_by_position(columns, labels, n_objects)
@@ -207,7 +211,7 @@ def _check_by_position(columns: list[Column], labels: Labels | None, n_objects: 
         )
 
 
-def _column_of_labels(columns: list[Column], labels: Labels | None) -> int | None:
+def _column_of_labels(columns: list[Column], labels: Labels | None) -> Column | None:
     """Where a table without an index has its labels. Numbers must also be named as labels are."""
     wanted, counts = set(map(str, labels or ())), {}
     for at, column in enumerate(columns):
@@ -215,12 +219,13 @@ def _column_of_labels(columns: list[Column], labels: Labels | None) -> int | Non
         is_text = len(column.values) and all(isinstance(cell, str) for cell in column.values[:20])
         if labels is None and named and is_text:
             if len(set(column.values)) == len(column.values) > 3:
-                return at
+                return column
         elif labels is not None and (named or is_text):
             counts[at] = len(wanted.intersection(map(str, _as_labels(column))))
     best = max(counts, key=counts.__getitem__, default=None)
-    least = MOST_LEVELS * min(len(wanted), len(columns[0].values))
-    return best if best is not None and counts[best] > least else None
+    if best is None or counts[best] <= MOST_LEVELS * min(len(wanted), len(columns[best].values)):
+        return None
+    return columns[best]
 
 
 def _as_labels(column: Column) -> Labels:

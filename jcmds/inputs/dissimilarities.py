@@ -7,8 +7,6 @@ import numpy as np
 
 from jcmds.inputs.arrays import Labels
 from jcmds.inputs.observed import read_observed
-from jcmds.inputs.squares import as_weighted_square as as_weighted_square
-from jcmds.inputs.squares import check_values as check_values
 
 
 def as_square(dissimilarities: Any) -> tuple[np.ndarray, Labels | None]:

@@ -63,8 +63,8 @@ def read_new_table(
     """The table for new objects, whose features are those of a fit. Any may be absent."""
     if known is not None and not features:
         raise InputError("The map was fitted without known features, so known must be None.")
-    columns, labels = join(known, labels, n_objects)
     names = [feature.name for feature in features]
+    columns, labels = join(known, labels, n_objects, names)
     by_name = {column.name: column for column in columns}
     # Version 0.1 read a table of polars or Arrow as an array, and gave its columns these names.
     as_array = is_foreign_table(known) and names == [f"v{at + 1}" for at in range(len(names))]

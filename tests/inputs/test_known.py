@@ -82,6 +82,12 @@ def test_tables_without_an_index(library):
     assert Metric(foreign(library, SQUARE[["a", "b"]].reset_index())).labels == LABELS
 
 
+def test_a_feature_of_the_fit_is_never_taken_for_the_new_objects_labels():
+    features = (Feature("subject", tuple(LABELS)), Feature("age"))
+    new = read_new_table({"subject": LABELS, "age": AGES}, None, 6, features)
+    assert (new.labels, new.values[:, 0].tolist()) == (list(range(6)), LABELS)
+
+
 def test_a_distance_matrix_of_scikit_bio():
     matrix = pytest.importorskip("skbio").DistanceMatrix(SQUARE.to_numpy(), LABELS)
     observed = read_observed(matrix)
