@@ -107,7 +107,8 @@ def _inverse_curvature(
     reciprocals = safe_divide(1, jnp.where(distances > NUDGE**2 * new.targets, distances, 0))
     along = lax.optimization_barrier(weights * new.targets * reciprocals)
     directions = lax.optimization_barrier((position[:, None] - new.axes) * reciprocals[None])
-    across = jnp.maximum(weights.sum() - along.sum(), LEAST_CURVATURE * weights.sum())
+    # Where the loss curves downward, a long step would leap into another valley, often a worse one.
+    across = jnp.maximum(jnp.abs(weights.sum() - along.sum()), LEAST_CURVATURE * weights.sum())
 
     identity = jnp.eye(len(position), dtype=position.dtype)
     if len(position) > FEW_AXES:
