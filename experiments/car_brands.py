@@ -96,10 +96,10 @@ def papers_methods(
 
 
 def our_fit(dissimilarities: np.ndarray, known: np.ndarray, init: str) -> Estimate:
+    """The paper's model, with the default solver and stopping rule."""
     with warnings.catch_warnings(action="ignore", category=jcmds.FitWarning):
-        end = jcmds.fit(
-            dissimilarities, known, N_COMPONENTS, init=init, dtype=known.dtype, progress=False
-        )
+        options: dict[str, Any] = {"missing": "row", "dtype": known.dtype, "progress": False}
+        end = jcmds.fit(dissimilarities, known, N_COMPONENTS, init=init, **options)
     return Estimate(end.embedding, end.effects, end.imputed, end.stress, end.n_iter)
 
 

@@ -19,7 +19,7 @@ PAPERS_SETTINGS = {"solver": "smacof", "missing": "row", "min_decrease": 1e-5, "
 METHODS: dict[str, dict[str, Any]] = {
     "closed-form start": {**PAPERS_SETTINGS, "init": "closed_form"},
     "best of 20 naive starts": {**PAPERS_SETTINGS, "init": "random", "n_restarts": 20},
-    "jcmds defaults": {},
+    "default solver and starts": {"missing": "row"},
 }
 PAPER = pd.DataFrame(
     [
