@@ -74,7 +74,8 @@ def gradient_method(
             point, n_passes = measure(position), n_passes + 1
         else:  # it ended here, so its last pass serves the next step too
             point = point_at(position, search.value, to_vector(search.grad) / unit)
-        return Attempt(point, state, n_passes=n_passes)
+        # A step can be small for want of a learning rate, as in a warm-up.
+        return Attempt(point, state, n_passes=n_passes, on_offer=point.stationarity**2)
 
     return Method(begin, attempt)
 

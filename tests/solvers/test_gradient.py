@@ -11,13 +11,14 @@ import pytest
 import jcmds
 from jcmds import InputError, Params
 from jcmds.solvers.gradient import gradient_method
-from jcmds.solvers.loop import Point, Rule, advance, begin
+from jcmds.solvers.loop import Point, Rule, Status, advance, begin
 from tests.toy import P, toy
 
 INNER = optax.sgd(0.1)
 REQUIRED = {
     "learning_rate": 0.1,
     "key": 0,
+    "seed": 0,
     "l2_norm_clip": 1.0,
     "noise_multiplier": 0.1,
     "sync_period": 2,
@@ -88,6 +89,13 @@ def test_every_optimizer_descends(name):
 def test_a_line_search_need_not_come_last():
     end = jax.jit(lambda: run(optax.chain(optax.lbfgs(), optax.scale(0.5))))()
     assert float(end.point.stress) == pytest.approx(float(bowl(end.point.position)), rel=1e-5)
+
+
+def test_a_warm_up_is_not_taken_for_convergence():
+    optimizer = optax.sgd(optax.linear_schedule(0.0, 1.0, 1000))
+    end = jax.jit(lambda: run(optimizer, 1000, min_decrease=1e-2))()
+    assert end.status == Status.SMALL_DECREASE
+    assert end.point.stress < 0.1
 
 
 def test_further_gradients_are_counted():
