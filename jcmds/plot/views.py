@@ -57,7 +57,7 @@ def headline(points: Points) -> str:
         return f"Placed objects, with {taken} taken out"
     about = "≈" if points.stress_is_estimate else "="
     gap = "\n" if len(taken) > 24 else " "
-    return f"Stress-1 {about} {points.stress1:.3f},{gap}with {taken} taken out"
+    return f"Stress-1 {about} {points.stress1:.3g},{gap}with {taken} taken out"
 
 
 def subtitle(points: Points, adjusted: bool) -> str:
