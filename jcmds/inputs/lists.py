@@ -101,8 +101,9 @@ def _keys(pairs: Entries) -> np.ndarray:
 def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The keys, whose memory is reused, and their stable order."""
     shift = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + shift > 64:
-        order = keys.argsort(kind="stable")
+    if (surplus := int(keys.max(initial=0)).bit_length() + shift - 64) > 0:
+        order = _sorted(keys & ((1 << surplus) - 1))[1]  # by the lowest bits, and then by the rest
+        order = order[_sorted(keys[order] >> surplus)[1]]
         return keys[order], order
     # Sorting numbers is many times as fast as finding their order, so each carries its position.
     packed = keys.view(np.uint64)
