@@ -109,7 +109,8 @@ class Job:
         record = report.record(first.outcome, last)
         if last is not first or first.outcome.winner.number > 0 or options.loss == "huber":
             return record
-        history = warmed.before(record.history) if record.converged else record.history
+        earlier = warmed.history[(warmed.history > record.history[0]) & record.converged]
+        history = np.append(earlier, record.history)
         return replace(record, history=history, n_passes=record.n_passes + int(warmed.n_passes))
 
     def _reweighted(

@@ -6,14 +6,13 @@ import numpy as np
 
 from jcmds.engine.options import Options
 from jcmds.engine.starts import Given, Plan, fixed_starts, flat_given_start, read_seed, unflatten
-from jcmds.engine.warm_up import Warmed, stages, warm_up
-from jcmds.errors import InputError
+from jcmds.engine.warm_up import Warmed, WarmUp
 from jcmds.model.problem import Params, Problem
 from jcmds.running.compiling import compiled
 from jcmds.running.devices import fetch
 from jcmds.running.lanes import Lanes, Starts
 from jcmds.running.restarts import Outcome, run_restarts
-from jcmds.solvers.loop import Rule, Status
+from jcmds.solvers.loop import Rule
 
 
 class Solved(NamedTuple):
@@ -47,11 +46,9 @@ class Runner:
             fixed = fetch(program(*arguments))
         elif plan.fixed:
             fixed, left_out = fetch(program(*arguments))
-            if through := stages(problem, options, self.n_starts, plan.warm_up, float(left_out)):
-                first = Starts(fixed[:1], drawn)
-                warm, warmed = warm_up(problem, options, self.n_starts, first, through)
-                # Smoothing may lead elsewhere, so the start itself runs too if there is room.
-                fixed = np.vstack([warm, fixed if through[0].smoothing else fixed[1:]])
+            warm_up = WarmUp(problem, options, self.n_starts)
+            first, warmed = warm_up(Starts(fixed[:1], drawn), plan.warm_up, float(left_out))
+            fixed = np.vstack([first, fixed[1:]])
         return Starts(fixed, drawn, read_seed(options.seed)), warmed
 
     def solve(self, problem: Problem, starts: Starts, n_starts: int, tol: float = 0) -> Solved:
@@ -62,13 +59,6 @@ class Runner:
         may_drop = options.solver == "accelerated" and options.tol != 0
         lanes = self._lanes(problem, rule)
         outcome = run_restarts(lanes, starts, n_starts, may_drop=may_drop, show=options.progress)
-        if (outcome.status == Status.FAILED).all():
-            raise InputError(
-                f"Stress became infinite or NaN from all {n_starts} starts. With an optax solver, "
-                "lower its learning rate. With weights, narrow their range or use float64."
-                + " Check that the loss is finite for every residual."
-                * callable(options.loss)
-            )
         return Solved(
             problem, unflatten(outcome.position, problem.like(options.n_components)), outcome
         )

@@ -63,7 +63,7 @@ def fit(
             function of one residual δ - d, in the units of the data.
         solver: "accelerated", "smacof" (the paper's iteration), an optax optimizer, a function
             `step(problem, params) -> params`, or a `Solver`.
-        init: "auto" (smoothed where that pays, spectral, closed form, then random), "spectral",
+        init: "auto" (spectral or smoothed, closed form, then random), "spectral",
             "smoothed", "closed_form", "complete_cases", "random", an earlier result, whose
             orientation is kept, or a mapping with "embedding", "effects" and "imputed".
         n_restarts: The number of starts in all. Those beyond what `init` fixes are random. None

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jcmds.errors import InputError
 from jcmds.running.devices import from_all_hosts
 from jcmds.running.lanes import Lanes, Starts
 from jcmds.running.progress import Progress
@@ -73,7 +74,14 @@ def run_restarts(
             horizon *= 2
             slow = race.run(numbers[:0], slow and race.drop_hopeless(slow, best), horizon)
     outcome = Outcome(race.stress, race.status, race.winner, race.leaders)
-    return outcome if alone else _pool(outcome)
+    outcome = outcome if alone else _pool(outcome)
+    if not outcome.leaders:
+        raise InputError(
+            f"Stress became infinite or NaN from all {n_starts} starts. With an optax solver, "
+            "lower its learning rate. With weights, narrow their range or use float64. A loss of "
+            "your own must be finite for every residual."
+        )
+    return outcome
 
 
 class _Race:

@@ -151,10 +151,22 @@ def test_a_robust_loss_discounts_the_wrong_pairs(loss):
 def test_smoothing_finds_a_lower_minimum_of_many_dimensional_data():
     from sklearn.datasets import load_digits
 
-    square = squareform(pdist(load_digits().data[:400]))
+    square = squareform(pdist(load_digits().data))
     plain, default = (jcmds.fit(square, init=init, n_restarts=1) for init in ("spectral", "auto"))
     assert default.stress < plain.stress * (1 - 1e-3)
-    assert default.stress == jcmds.fit(square, init="smoothed").stress
+    assert diagnostics.is_monotone(default.history)
+
+
+@slow
+def test_the_default_is_no_worse_where_smoothing_misleads():
+    from sklearn.datasets import load_wine
+    from sklearn.preprocessing import scale
+
+    pairs = pdist(scale(load_wine().data))
+    inits = "auto", "spectral", "smoothed"
+    default, *others = (jcmds.fit(pairs, init=init, n_restarts=1).stress for init in inits)
+    assert others[0] != pytest.approx(others[1], rel=1e-6)
+    assert default == pytest.approx(min(others), rel=1e-9)
 
 
 @slow
