@@ -69,7 +69,7 @@ def join(
     """The columns in the objects' order, and their labels, which are in none of `features`."""
     if known is None:
         return [], list(labels or range(n_objects))
-    table = as_pandas(known)
+    table = known.toarray() if is_sparse(known) else as_pandas(known)
     if isinstance(table, Mapping):
         table = {name: _as_series(values) for name, values in table.items()}
         if any(_has_own_labels(values, labels) for values in table.values()):
@@ -247,7 +247,6 @@ def _columns(known: Any) -> list[Column]:
     elif is_pandas(known):
         known = {"v1" if known.name is None else known.name: known}
     elif not isinstance(known, Mapping):
-        known = known.toarray() if is_sparse(known) else known
         array = known if hasattr(known, "dtype") else np.array(known, dtype=object)
         if array.ndim not in (1, 2):
             raise InputError(f"known must be a vector or a table, but its shape is {array.shape}.")

@@ -48,7 +48,7 @@ def as_pandas(value: Any) -> Any:
 
 def as_matrix(values: Any, *, may_be_pairs: bool = True) -> Any:
     """As `as_pandas`, for numbers alone: a column of text can then only hold their labels."""
-    if isinstance(values, Mapping):
+    if isinstance(values, Mapping) and not is_sparse(values):  # SciPy's DOK format is a dict
         import pandas as pd
 
         keyed_by_pair = all(isinstance(key, tuple) for key in values)

@@ -15,7 +15,7 @@ COUNTS = RANDOM.poisson(1.0, (40, 9)) + np.eye(40, 9)[RANDOM.integers(9, size=40
 EVERYONE = np.arange(30)
 
 
-@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.coo_array])
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.dok_array])
 @pytest.mark.parametrize("name", metric.METRICS)
 def test_it_agrees_with_scipy_and_learns_its_scales_from_the_fitted_objects(
     name, form, monkeypatch
