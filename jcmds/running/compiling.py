@@ -5,6 +5,7 @@ JAX takes compiler options only on an outermost `jit`, so the pure functions can
 
 import contextlib
 import functools
+import os
 import pickle
 import re
 import zlib
@@ -24,9 +25,10 @@ from jcmds.running.fingerprint import fingerprint, settings
 
 # XLA's options for a CPU, by the most pairs that a program will visit. A small fit is nearly all
 # compiling, and the first set compiles far more quickly than the last, for slower code.
+_QUICKLY = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 EFFORTS: dict[float, dict[str, Any]] = {
-    3e5: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
-    1e7: {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
+    3e5: _QUICKLY | {"xla_backend_optimization_level": 0},
+    1e7: _QUICKLY | {"xla_backend_optimization_level": 1},
     np.inf: {"xla_cpu_prefer_vector_width": 512},  # ignored by a CPU without such vectors
 }
 SERIAL = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
@@ -34,8 +36,10 @@ MOST_IN_MEMORY = 512
 
 
 class Pending(NamedTuple):
+    """A program that another thread is loading or compiling."""
+
     program: Future
-    outputs: Any  # their shapes and dtypes, with which the next program can be prepared
+    outputs: Any = None  # their shapes and dtypes, unless it is being loaded
 
 
 _programs: dict[Any, Pending] = {}
@@ -53,13 +57,13 @@ class Program:
         with jax.set_mesh(None):  # the user's mesh is for their own arrays
             if jax.config.jax_disable_jit:
                 return precise(self.function)(*arguments)
-            return self.prepare(*arguments).program.result()(*self._split(arguments)[1])
+            return self._ready(arguments)(*self._split(arguments)[1])
 
     def side_by_side(self, calls: list[tuple[Any, ...]]) -> list[Any]:
         """The results for several sets of arguments of one shape, each on a thread of its own."""
         if jax.config.jax_disable_jit or jax.config.jax_debug_nans:
             return [self(*arguments) for arguments in calls]
-        program, x64 = self.prepare(*calls[0]).program.result(), jax.config.jax_enable_x64
+        program, x64 = self._ready(calls[0]), jax.config.jax_enable_x64
 
         def call(arguments: tuple[Any, ...]) -> Any:
             with jax.enable_x64(x64):
@@ -67,37 +71,46 @@ class Program:
 
         return list(_workers().map(call, calls))
 
-    def prepare(self, *arguments: Any) -> Pending:
+    def prepare(self, *arguments: Any, afresh: bool = False) -> Pending:
         """Begin to load or compile for arguments like these. A later call waits for the rest."""
         static, dynamic = self._split(arguments)
         leaves, tree = jax.tree.flatten(dynamic)
         with jax.set_mesh(None):
             device = default_device()
             signature = self, static, tree, tuple(map(_outline, leaves)), settings()
-            if (found := _programs.get((signature, device))) is None:
+            if afresh or (found := _programs.get((signature, device))) is None:
                 if len(_programs) >= MOST_IN_MEMORY:
                     _programs.pop(next(iter(_programs)), None)
-                found = _programs[signature, device] = self._start(signature, device, arguments)
+                key = fingerprint(signature, device) if jax.process_count() == 1 else None
+                entry = store.read(key) if key and not afresh else None
+                found = (
+                    Pending(_workers().submit(_load, entry, device))
+                    if entry
+                    else self._compile(arguments, device, key)
+                )
+                _programs[signature, device] = found
         return found
+
+    def outputs(self, *arguments: Any) -> Any:
+        """Arguments for preparing the next program, without waiting for this one to compile."""
+        outputs = self.prepare(*arguments).outputs or self._ready(arguments).out_info
+        return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), outputs)
+
+    def _ready(self, arguments: tuple[Any, ...]) -> Any:
+        pending = self.prepare(*arguments)
+        if pending.outputs is None and pending.program.exception():  # compiling mends any fault
+            pending = self.prepare(*arguments, afresh=True)
+        return pending.program.result()
 
     def _split(self, arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
         dynamic = [value for index, value in enumerate(arguments) if index not in self.static]
         return tuple(arguments[index] for index in self.static), dynamic
 
-    def _start(self, signature: Any, device: Any, arguments: tuple[Any, ...]) -> Pending:
-        key = fingerprint(signature, device) if jax.process_count() == 1 else None
-        if key and (entry := store.read(key)):
-            with contextlib.suppress(Exception):  # whatever it is, compiling mends it
-                loaded: Future = Future()
-                loaded.set_result(_load(entry, device))
-                return Pending(loaded, loaded.result().out_info)
+    def _compile(self, arguments: tuple[Any, ...], device: Any, key: str | None) -> Pending:
         # JAX's settings belong to a thread, so tracing stays on this one.
         lowered = jax.jit(precise(self.function), static_argnums=self.static).lower(*arguments)
-        options = (
-            EFFORTS[self.effort] | (SERIAL if self.serial else {})
-            if device.platform == "cpu"
-            else {}
-        )
+        options = EFFORTS[self.effort] | (SERIAL if self.serial else {})
+        options = options if device.platform == "cpu" else {}
         return Pending(
             _workers().submit(_compile_and_keep, lowered, options, key), lowered.out_info
         )
@@ -116,6 +129,10 @@ def compiled(
 @functools.cache
 def _workers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(2, n_cores()), "jcmds")
+
+
+if hasattr(os, "register_at_fork"):  # a child has the pool, but none of its threads
+    os.register_at_fork(after_in_child=_workers.cache_clear)
 
 
 def _outline(leaf: Any) -> tuple[Any, ...]:
@@ -148,13 +165,13 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
 def _load(entry: bytes, device: Any) -> Any:
     needs_lapack, parts = pickle.loads(zlib.decompress(entry))
     if needs_lapack:
-        _link_lapack()
+        _link_lapack(device)
     return serialize_executable.deserialize_and_load(*parts, device.client, [device])
 
 
 @functools.cache
-def _link_lapack() -> None:
+def _link_lapack(device: Any) -> None:
     """JAX finds LAPACK when it first lowers a call to it. Without that, a stored call crashes."""
-    jax.jit(functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)).lower(
-        np.ones((1, 1), np.float32)
-    )
+    factor = functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)
+    with jax.default_device(device):
+        jax.jit(factor).lower(np.ones((1, 1), np.float32))

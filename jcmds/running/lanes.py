@@ -99,7 +99,7 @@ class Lanes:
         """Set both programs compiling, while the caller makes the starts."""
         if self._setup.mesh is None and not self.spans_hosts:
             program, head, batch = self._beginning(Starts(np.zeros((0, self.size)), drawn), [0])
-            runs = jax.tree.map(_like, program.prepare(*head, self._groups(batch)[0]).outputs)
+            runs = program.outputs(*head, self._groups(batch)[0])
             self._advance.prepare(self._setup, self._shared, runs)
 
     def begin(self, starts: Starts, numbers: np.ndarray) -> Run:
@@ -129,10 +129,6 @@ class Lanes:
             return fetch(program(*head, batch))
         results = program.side_by_side([(*head, group) for group in self._groups(batch)])
         return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
-
-
-def _like(output: Any) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct(output.shape, output.dtype)
 
 
 def _begin(setup: Setup, drawn: Drawn | None, shared: Any, seed: Array, batch: Any) -> Run:

@@ -67,6 +67,12 @@ def test_a_damaged_entry_is_replaced(root, home, damage):
     assert [root(), root()] == [True, False]
 
 
+def test_an_entry_that_jax_cannot_load_is_replaced(root, home):
+    root()
+    store.write(entries(home)[0].stem, b"whole, but no program")
+    assert [root(), root()] == [True, False]
+
+
 def test_a_full_disk_costs_a_compile_and_leaves_nothing(root, home, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
