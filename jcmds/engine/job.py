@@ -168,7 +168,8 @@ def _assemble(
     pairs: Any, table: Any, loss: Loss, weighting: str | None, form: Form, exact: bool
 ) -> Problem:
     """Without what the caller has already, which would come back as a copy."""
-    problem = assemble(*pairs, *table, loss, weighting, form)
+    (layout, targets, weights), (known, n_real) = pairs, table
+    problem = assemble(layout, targets, weights, known, n_real, loss, weighting, form)
     problem = with_exact_laplacian(problem, many_steps=True) if exact else problem
     given: dict[str, Any] = {"layout": None, "targets": None} | (
         {} if weighting else {"weights": None}

@@ -49,7 +49,7 @@ class Storage:
         self.layout: Layout
         if is_listed(observed):
             self.ends = self.ends or observed.pairs()
-            self._on_host: Layout = Lists.of(*self.ends, n, mesh)  # type: ignore[misc]
+            self._on_host: Layout = Lists.of(self.ends[0], self.ends[1], n, mesh)
             names = ["owners", "neighbours", "sources"]
         else:
             self.complete = n_pairs == n * (n - 1) // 2

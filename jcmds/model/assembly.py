@@ -76,7 +76,7 @@ def make_problem(
     if weighting is not None:
         check_choice("weights", weighting, WEIGHTINGS)
     elif weights is not None and (weights := _array(weights)).shape != values.shape:
-        raise InputError(f"weights must be {values.shape}, but they are {weights.shape}.")
+        raise InputError(f"weights must be {values.shape}, but they are {np.shape(weights)}.")
     equal = isinstance(layout, Tiles) and weights is None and weighting is None
     equal = equal and (isinstance(values, jax.core.Tracer) or not np.isnan(values).any())
     form = Form(effects, missing, level, ties, specificities, equal)

@@ -106,7 +106,9 @@ def spread_out(nearest: Array, targets: Array, weights: Array) -> Array:
         values = stretch(lax.stop_gradient(nearest), state[0])
         return state[0] & (values >= 0), jnp.any(values < 0)
 
-    positive, _ = lax.while_loop(lambda state: state[1], drop_negative, (weights > 0, True))
+    positive, _ = lax.while_loop(
+        lambda state: state[1], drop_negative, (weights > 0, jnp.array(True))
+    )
     return jnp.where(jnp.sum(weights * nearest) > first, stretch(nearest, positive), nearest)
 
 

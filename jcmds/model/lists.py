@@ -64,21 +64,20 @@ class Lists:
             n_blocks = math.ceil(n_lists / most / n_shares) * n_shares
             return n_blocks, length, math.ceil(n_lists / n_blocks / 16) * 16
 
-        if not any(isinstance(end, jax.core.Tracer) for end in (first, second)):
-            degrees = np.bincount(first, minlength=n_objects)
-            degrees += np.bincount(second, minlength=n_objects)
-            shape = shape_for(np.sum(-(-degrees // length)))
-            return cls(*_arrange(first, second, n_objects, shape), n_objects, m, mesh)
-        shape = shape_for(2 * m // length + n_objects)  # enough for any degrees
-        like = [jax.ShapeDtypeStruct(s, np.int32) for s in ((shape[0], 1, shape[2]), shape, shape)]
-        arrays = jax.pure_callback(
-            lambda *ends: list(_arrange(*ends, n_objects, shape)),  # type: ignore[call-arg]
-            like,
-            first,
-            second,
-            vmap_method="sequential",
-        )
-        return cls(*arrays, n_objects, m, mesh)  # type: ignore[call-arg]
+        def arrange(*ends: Any) -> list[np.ndarray]:
+            return list(_arrange(ends[0], ends[1], n_objects, shape))
+
+        if any(isinstance(end, jax.core.Tracer) for end in (first, second)):
+            shape = shape_for(2 * m // length + n_objects)  # enough for any degrees
+            like = [
+                jax.ShapeDtypeStruct(s, np.int32) for s in ((shape[0], 1, shape[2]), shape, shape)
+            ]
+            arrays = jax.pure_callback(arrange, like, first, second, vmap_method="sequential")
+        else:
+            degrees = sum(np.bincount(end, minlength=n_objects) for end in (first, second))
+            shape = shape_for(int(np.sum(-(-degrees // length))))
+            arrays = arrange(first, second)
+        return cls(arrays[0], arrays[1], arrays[2], n_objects, m, mesh)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -132,7 +131,7 @@ class Lists:
 def _arrange(first: Any, second: Any, n_objects: int, shape: Any) -> tuple[np.ndarray, ...]:
     (n_blocks, length, n_lists), m = shape, len(first)
     # One sort of (object, place) as a single integer is far quicker than an argsort.
-    keys = np.concatenate([first, second], dtype=np.int64)
+    keys = np.concatenate([first, second], dtype=np.int64, casting="unsafe")
     degrees = np.bincount(keys, minlength=n_objects)
     keys <<= 32
     keys |= np.arange(2 * m, dtype=np.uint32)
@@ -153,5 +152,5 @@ def _arrange(first: Any, second: Any, n_objects: int, shape: Any) -> tuple[np.nd
         lists[taken] = values
         return np.ascontiguousarray(lists.reshape(n_blocks, n_lists, length).swapaxes(1, 2))
 
-    neighbours = spread(np.concatenate([second, first], dtype=np.int32)[order], 0)
+    neighbours = spread(np.concatenate([second, first], dtype=np.int32, casting="unsafe")[order], 0)
     return owners.reshape(n_blocks, 1, n_lists), neighbours, spread(order % np.uint32(m), m)

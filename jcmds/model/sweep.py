@@ -47,7 +47,7 @@ def sweep(
         return (lax.pmin if shortest else lax.psum)(product, AXIS), extras
 
     whole, split = PartitionSpec(), PartitionSpec(AXIS)
-    specs = {"in_specs": (split, whole, split), "out_specs": (whole, split)}
+    specs: Any = {"in_specs": (split, whole, split), "out_specs": (whole, split)}
     return jax.shard_map(share, mesh=layout.mesh, check_vma=False, **specs)(layout, values, by_pair)
 
 

@@ -163,10 +163,10 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
 
 
 def _load(entry: bytes, device: Any) -> Any:
-    needs_lapack, parts = pickle.loads(zlib.decompress(entry))
+    needs_lapack, (code, takes, gives) = pickle.loads(zlib.decompress(entry))
     if needs_lapack:
         _link_lapack(device)
-    return serialize_executable.deserialize_and_load(*parts, device.client, [device])
+    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
 
 
 @functools.cache

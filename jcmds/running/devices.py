@@ -41,7 +41,11 @@ def put(shape: tuple[int, ...], blocks: Callable[[slice], np.ndarray], mesh: Mes
     if mesh is None:
         return jax.device_put(blocks(slice(None)), may_alias=True)
     sharding = NamedSharding(mesh, PartitionSpec(AXIS))
-    return jax.make_array_from_callback(shape, sharding, lambda index: blocks(index[0]))
+
+    def share(index: Any) -> np.ndarray:
+        return blocks(index[0])
+
+    return jax.make_array_from_callback(shape, sharding, share)
 
 
 def fetch(tree: Any) -> Any:

@@ -92,7 +92,7 @@ class _Race:
         self.stress, self.status = np.zeros(n_starts), np.zeros(n_starts, dtype=np.int32)
         self.winner = Winner(np.inf, 0, 0, np.zeros(0))
         self.leaders: dict[int, np.ndarray] = {}
-        self.histories: dict[int, list[np.ndarray]] = {}
+        self.histories: dict[int, list[Any]] = {}
 
     def run(self, waiting: np.ndarray, active: _Batch | None, horizon: float) -> _Batch | None:
         """Run `active`, and then the `waiting` starts. Return those that pass the horizon."""

@@ -83,7 +83,9 @@ class Rule(NamedTuple):
     def status(self, point: Point, decrease: ArrayLike, n_iter: Array) -> Array:
         stationarity = point.stationarity
         status = jnp.where(n_iter >= self.max_iter, Status.MAX_ITER, Status.RUNNING)
-        status = jnp.where(decrease <= self.min_decrease, Status.SMALL_DECREASE, status)
+        status = jnp.where(
+            jnp.less_equal(decrease, self.min_decrease), Status.SMALL_DECREASE, status
+        )
         status = jnp.where(stationarity < self.tol, Status.CONVERGED, status)
         status = jnp.where(jnp.isfinite(point.stress + stationarity), status, Status.FAILED)
         return status.astype(jnp.int32)
