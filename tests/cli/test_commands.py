@@ -30,6 +30,8 @@ KNOWN = io.read_known(INPUTS / "known.csv")
 LABELS = ["0101", "1e3", "NA", "B-1", "Zoë", "7", "s_12", "x.9"]
 TABLE = pd.DataFrame(np.random.default_rng(0).random((8, 3)).round(2), LABELS, list("xyz"))
 SAMPLES = sorted(path.name for path in INPUTS.iterdir() if path.suffix != ".id")
+UNCLEAR = "The dissimilarities say nothing clear"  # rightly said of a feature of eight objects
+pytestmark = pytest.mark.filterwarnings(f"ignore:{UNCLEAR}")
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +54,11 @@ def _in_a_folder_of_samples(tmp_path, saved, monkeypatch):
 
 @pytest.fixture
 def run(capsys):
-    return lambda command: (main(shlex.split(command)), *capsys.readouterr())
+    def run(command):
+        status, out, err = main(shlex.split(command)), *capsys.readouterr()
+        return status, out, re.sub(f"jcmds: warning: {UNCLEAR}.*\n", "", err)
+
+    return run
 
 
 @pytest.fixture
