@@ -84,6 +84,7 @@ def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
         ax.plot(
             ranks[agreeing:], stress[agreeing:], "o", ms=size, color="0.6", label="ended higher"
         )
+        ax.margins(y=0.35)  # room for the legend
     else:  # or the axis would magnify rounding into a trend
         ax.set_ylim(0, 2 * stress[-1] or 1)
     notes = []
