@@ -79,8 +79,6 @@ def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Dat
             "y": 0.97,
             "yanchor": "top",
         },
-        "xaxis": dict(_AXIS),
-        "yaxis": dict(_AXIS),
         "scene": {"aspectmode": "data"},
         # To find its own margins, Plotly would draw all the points several times.
         "margin": {"t": 115, "r": 30, "b": 55, "autoexpand": False},
@@ -140,10 +138,10 @@ def _views(
             for letter, title in zip("xyz", titles, strict=False):
                 if is_solid:
                     layout[f"scene.{letter}axis.title.text"] = title.split()[0]
-                else:
-                    layout |= {f"{letter}axis.title.text": title, f"{letter}axis.autorange": True}
+                else:  # as a whole: after three dimensions, Plotly has no axis to change a part of
+                    layout[f"{letter}axis"] = _AXIS | {"title": {"text": title}}
             if not is_solid:
-                layout |= {"yaxis.scaleanchor": "x"} if p > 1 else {"yaxis.visible": False}
+                layout["yaxis"] |= {"scaleanchor": "x"} if p > 1 else {"visible": False}
             plane = " and ".join(f"dim{axis + 1}" for axis in axes)
             detail = ": 3D" if is_solid else f": {plane}" * (p > 2)
             looks.append((name + detail, trace, layout))
