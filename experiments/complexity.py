@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from harness import Row, Study, add_legend, grid, panels
+from harness import Row, Study, add_legend, grid, markdown, panels
 from matplotlib.figure import Figure
 
 import jcmds
@@ -48,6 +48,19 @@ def exponents(times: pd.DataFrame) -> pd.DataFrame:
     return steps[list(PARTS)].div(steps.n_objects, axis=0).add_suffix("_exponent")
 
 
+def for_the_manual(times: pd.DataFrame) -> Iterator[Row]:
+    slopes = exponents(times)
+    for part in PARTS:
+        for algorithm, own in times.groupby("algorithm"):
+            rounded = (f"{float(f'{ms:.2g}'):,g}" for ms in own[part])
+            yield {
+                "Milliseconds at N =": f"Algorithm {algorithm}, {part.replace('_', '-')}",
+                **{f"{n:,}": ms for n, ms in zip(own.n_objects, rounded, strict=True)},
+                "Exponent": f"{slopes[f'{part}_exponent'][own.index[-1]]:.1f}",
+                "In Table 1": 3 if algorithm == 1 else 2,
+            }
+
+
 def draw(times: pd.DataFrame) -> Figure:
     figure, axes = panels(1, len(PARTS), (3.8, 3))
     sizes = times.n_objects.unique()
@@ -72,6 +85,7 @@ def main() -> None:
     table = times.rename(columns={part: f"{part}_ms" for part in PARTS}).join(exponents(times))
     study.save_table("complexity", table, digits=3)
     study.save_figure("complexity", draw(times))
+    print(markdown(pd.DataFrame(for_the_manual(times))))
 
 
 if __name__ == "__main__":

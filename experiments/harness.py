@@ -91,6 +91,14 @@ def grid(**choices: Iterable[Any]) -> list[dict[str, Any]]:
     return [dict(zip(choices, values, strict=True)) for values in combinations]
 
 
+def markdown(table: pd.DataFrame) -> str:
+    """The table as the manual has it, after a blank line."""
+    header, *rows = (
+        "| " + " | ".join(map(str, row)) + " |" for row in [table.columns, *table.to_numpy()]
+    )
+    return "\n".join(["", header, "|---" * table.shape[1] + "|", *rows])
+
+
 def median_error(values: ArrayLike) -> float:
     """The standard error of the median, by the bootstrap."""
     values = np.asarray(values)
