@@ -139,6 +139,27 @@ def test_a_folder_of_format_1_still_opens_and_places():
     assert copy.imputed[0, 0] == pytest.approx(result.imputed[2, 0], abs=1e-2)
 
 
+def test_a_folder_of_format_2_still_opens_and_places():
+    """Never write this one again either.
+
+    It holds a robust fit with specificities of 16 simulated objects, one pair of them doubled.
+    """
+    result = jcmds.load(Path(__file__).parents[1] / "io" / "format_2")
+    assert result.features == (Feature("site", ("east", "west")), Feature("day", is_time=True))
+    assert result.embedding[0].tolist() == [0.9557734107468081, -0.6715030375522094]
+    assert result.imputed[result.gaps].tolist() == ["west", pd.Timestamp("2020-04-21 05:59:49")]
+    assert (result.specificities[0], result.loss) == (0.1659406221965284, 0.000488957152446273)
+    assert result.discounted.iloc[0, :2].tolist() == ["1e3", "s7"]
+    assert result.intervals()[0][8, 1] == pytest.approx(18352.002, abs=0.01)
+    assert result.probabilities("site").loc["a,b", "west"] == 0.9985438082984766
+
+    squares = np.sum((result.configuration - result.configuration[2]) ** 2, axis=1)
+    given = np.sqrt(squares + result.specificities + result.specificities[2])
+    copy = jcmds.place(result, given, {"day": [result.imputed[2, 1]]})
+    assert copy.imputed[0, 0] == result.imputed[2, 0]
+    np.testing.assert_allclose(copy.adjusted[0], result.adjusted[2], atol=1e-3)
+
+
 def test_numpy_labels_load_as_builtins_and_rare_types_as_text(tmp_path):
     example(3, labels=[np.int64(1), np.str_("a"), (np.float64(2),)]).save(tmp_path)
     assert repr(jcmds.load(tmp_path).labels) == "[1, 'a', (2.0,)]"
