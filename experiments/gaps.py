@@ -43,10 +43,10 @@ def measure(missing: str, seed: int, init: str) -> Iterator[Row]:
     gaps = np.isnan(known)
     noiseless = cars.features[:, : known.shape[1]] / cars.true_effects.diagonal()
 
-    def fit(known: np.ndarray, **options: Any) -> jcmds.Result:
+    def fit(known: np.ndarray, model: str = "cell") -> jcmds.Result:
         with warnings.catch_warnings(action="ignore", category=jcmds.FitWarning):
             return jcmds.fit(
-                cars.dissimilarities, known, N_COMPONENTS, init=init, progress=False, **options
+                cars.dissimilarities, known, N_COMPONENTS, init=init, progress=False, missing=model
             )
 
     def score(method: str, result: jcmds.Result, imputed: Any = None) -> Row:
@@ -63,7 +63,7 @@ def measure(missing: str, seed: int, init: str) -> Iterator[Row]:
         return
     yield score("means", fit(np.where(gaps, np.nanmean(known, axis=0), known)))
     try:
-        by_row = fit(known, missing="row")
+        by_row = fit(known, "row")
     except jcmds.InputError:  # too few objects are complete
         return
     yield score("row model", by_row)

@@ -10,6 +10,7 @@ from jcmds.engine.placer import pair_weights
 from jcmds.engine.starts import read_seed
 from jcmds.errors import FitWarning, InputError
 from jcmds.fitting.fit import fit
+from jcmds.fitting.place import warn_if_loss_is_lost
 from jcmds.fitting.result import Result
 from jcmds.inference.newcomers import Newcomers
 from jcmds.inputs.arrays import check_count
@@ -27,7 +28,7 @@ N_LANDMARKS = 500
 CANDIDATES = 20  # for each landmark
 CHUNK_PAIRS = 2**22
 N_CHECKED = 1000  # objects, over whose pairs stress is estimated
-N_TAUGHT = 1500  # objects beside the landmarks, from which imputation learns
+N_TAUGHT = 1100  # objects beside the landmarks, from which imputation learns
 BY_OBJECT = ("embedding", "known_coordinates", "imputed", "specificities")
 
 
@@ -71,6 +72,7 @@ def fit_landmarks(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Much of the map", FitWarning)  # the whole map will tell
         core = fit(square, table.take(landmarks), n_components, **options)
+    warn_if_loss_is_lost(core)
     result = _place_rest(core, landmarks, measure, table, random, options.get("progress"))
 
     stress, stress1 = _estimate_stress(result, measure, random)

@@ -44,4 +44,14 @@ def place(
             "needs more of them than it has unknown coordinates.",
             FitWarning,
         )
+    warn_if_loss_is_lost(result)
     return Newcomers(result, columns).place(targets, table, weights)
+
+
+def warn_if_loss_is_lost(result: Record) -> None:
+    if result.settings.get("loss") == "function":
+        warn(
+            "A result does not keep a loss given as a function, so new objects are placed by the "
+            "squared loss. Use loss='huber', or pass weights to place.",
+            FitWarning,
+        )

@@ -9,7 +9,7 @@ from jcmds.inference.scaling import Located
 from jcmds.inputs.features import Feature, spans
 from jcmds.results.beliefs import Imputer
 
-N_EXAMPLES = 1500  # for each feature, beside a few of each level
+N_EXAMPLES = 800  # for a number; a category has twice as many, and a few more of each level
 PER_LEVEL = 3
 
 
@@ -82,9 +82,9 @@ class Evidence:
 
 def _examples(feature: Feature, values: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(~np.isnan(values))
-    if feature.levels is None or len(rows) <= N_EXAMPLES:
+    if feature.levels is None:
         return rows[:N_EXAMPLES]
     order = np.argsort(values[rows], kind="stable")
     ranked = values[rows[order]]
     early = np.arange(len(rows)) - np.searchsorted(ranked, ranked) < PER_LEVEL
-    return np.union1d(rows[:N_EXAMPLES], rows[order[early]])
+    return np.union1d(rows[: 2 * N_EXAMPLES], rows[order[early]])

@@ -4,7 +4,8 @@ Levels are chosen first, and held. Numbers are left free, as in the paper, and t
 observed values speak clearly against the free cells, the map is fitted again with better ones held.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from jcmds.errors import FitWarning, listing, warn
 from jcmds.inference.evidence import as_cells, as_known
 from jcmds.inference.learner import Learner
 from jcmds.inference.newcomers import learner_of
+from jcmds.inference.numbers import SURPLUS
 from jcmds.inference.scaling import Located, surplus, survey
 from jcmds.inference.trials import try_cells
 from jcmds.inputs.observed import Observed
@@ -20,6 +22,9 @@ from jcmds.results.beliefs import Beliefs, Imputer
 from jcmds.results.record import Record
 
 SLIGHT = 0.3  # standard deviations: a change of all gaps together that is not worth a refit
+ACCURATE = 0.5  # standard deviations: an error of all free cells together that is no great loss
+LARGE = 500  # objects, from which a second fit is worth avoiding
+UNEXPLAINED = 0.15  # of a number's variance
 
 
 def fit_and_impute(job: Job, observed: Observed) -> Record:
@@ -36,34 +41,84 @@ def fit_and_impute(job: Job, observed: Observed) -> Record:
     objects = Located(imputer.points, imputer.heights).take(np.argsort(imputer.rows))
     learner = Learner(imputer, features, cells[imputer.rows])
     chosen, chances = learner.choose_levels(objects, cells)
-    record = job.run(as_known(features, chosen))
     if not calibrated:
-        return replace(record, imputer=imputer)
+        return replace(job.run(as_known(features, chosen)), imputer=imputer)
 
-    imputer = _tried(imputer, record, observed)
-    free = as_cells(features, record.coded)
-    learner.hear_trials(
-        imputer, record.configuration.shape[1], learner.in_gaps(objects, cells, free)
-    )
-    (blend, scales), (trust, overruled) = (
-        learner.estimate(objects, cells, free),
-        learner.verdicts(cells),
-    )
-    # All numbers are held or none, since those left free would soak up the others' misfit.
-    if hold := _worth_a_refit(learner, np.where(overruled, blend - free, 0)):
-        record = job.run(as_known(features, blend))
-        if (trust > 0).any():  # `place` will free cells on the new map
-            imputer = _tried(imputer, record, observed)
-
+    gaps, record = _Gaps(job, imputer, learner, objects, cells, chosen, chances), None
+    if len(cells) >= LARGE and gaps.free_cells_look_hopeless():
+        record = gaps.fit_held_first()
+    record = record or gaps.fit_free_first()
     _warn_if_uninformed(learner, table.gaps)
-    return replace(
-        record,
-        imputer=imputer,
-        beliefs=Beliefs(
-            scales if hold else np.hypot(scales, free - blend), learner.freedom(cells), chances
-        ),
-        held_out=learner.held_out(cells, hold),
-    )
+    return record
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The gaps of a job. `chosen` is `cells` with the levels filled in, by their `chances`."""
+
+    job: Job
+    imputer: Imputer
+    learner: Learner
+    objects: Located
+    cells: np.ndarray
+    chosen: np.ndarray
+    chances: np.ndarray
+
+    @property
+    def n_map_axes(self) -> int:
+        return self.job.options.n_components + sum(f.width for f in self.learner.features)
+
+    def fit_free_first(self) -> Record:
+        learner, objects, cells = self.learner, self.objects, self.cells
+        record = self._run(self.chosen)
+        imputer = _tried(self.imputer, record, self.job.observed)
+        free = as_cells(learner.features, record.coded)
+        learner.hear_trials(imputer, self.n_map_axes, learner.in_gaps(objects, cells, free))
+        blend, scales = learner.estimate(objects, cells, free)
+        trust, overruled = learner.verdicts(cells)
+        if not _worth_a_refit(learner, np.where(overruled, blend - free, 0)):
+            scales = np.hypot(scales, free - blend)
+            return replace(record, imputer=imputer, **self._findings(scales, blended=False))
+
+        # All numbers are held or none, since those left free would soak up the others' misfit.
+        record = self._run(blend)
+        if (trust > 0).any():  # `place` will free cells on the new map
+            imputer = _tried(imputer, record, self.job.observed)
+        return replace(record, imputer=imputer, **self._findings(scales, blended=True))
+
+    def free_cells_look_hopeless(self) -> bool:
+        """Under the paper's model, p + q classical axes hold each number, and leave little.
+
+        This only spares a large fit: the trials still decide.
+        """
+        evidence, lacking = self.learner.evidence, np.isnan(self.chosen)
+        if lacking.sum() < LARGE // 10:
+            return False
+        axes = evidence.objects.points[:, : self.n_map_axes]
+        for column in np.flatnonzero(lacking.any(0)):
+            rows = evidence.rows[column]
+            values = evidence.targets(column, evidence.cells[rows, column])
+            inputs = np.column_stack([axes[rows], np.ones(len(rows))])
+            if np.mean((values - inputs @ np.linalg.lstsq(inputs, values)[0]) ** 2) > UNEXPLAINED:
+                return True
+        return self.job.options.level == "ratio" and (axes**2).sum(1).mean() < 1 - 2 * SURPLUS
+
+    def fit_held_first(self) -> Record | None:
+        """The map with the regression's values held, if trials on it bear that out."""
+        learner = self.learner
+        learner.hear_trials(self.imputer, self.n_map_axes)
+        regressed, scales = learner.estimate(self.objects, self.cells, self.chosen)
+        record = replace(self._run(regressed), **self._findings(scales, blended=True))
+        imputer = _tried(self.imputer, record, self.job.observed)
+        learner.hear_trials(imputer, self.n_map_axes)
+        return replace(record, imputer=imputer) if learner.verdicts(self.cells)[1].any() else None
+
+    def _run(self, cells: np.ndarray) -> Record:
+        return self.job.run(as_known(self.learner.features, cells))
+
+    def _findings(self, scales: np.ndarray, blended: bool) -> dict[str, Any]:
+        beliefs = Beliefs(scales, self.learner.freedom(self.cells), self.chances)
+        return {"beliefs": beliefs, "held_out": self.learner.held_out(self.cells, blended)}
 
 
 def held_out_errors(record: Record) -> np.ndarray | None:
@@ -87,14 +142,14 @@ def _worth_a_refit(learner: Learner, changes: np.ndarray) -> bool:
     """Whether all the `changes` together would move the map enough to leave the paper's model.
 
     A lone gap may be an object like no other, which the map reaches and a regression does not. So
-    the change must pass one standard deviation, or what the free cells lose in their trials.
+    if the trials find the free cells accurate, the change must pass a whole standard deviation.
     """
     squares = (changes / learner.evidence.spread) ** 2
     losses = 0.0
     for column in np.flatnonzero(squares.any(0)):
         misses = learner.number_model(column).misses
         losses += np.count_nonzero(squares[:, column]) * np.nanmean(np.append(misses, 0) ** 2)
-    return bool(squares.sum() > (SLIGHT**2 if losses > 0.25 else 1))
+    return bool(squares.sum() > (SLIGHT**2 if losses > ACCURATE**2 else 1))
 
 
 def _warn_if_uninformed(learner: Learner, gaps: np.ndarray) -> None:

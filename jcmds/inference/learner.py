@@ -11,7 +11,7 @@ from jcmds.inference.scaling import Located
 from jcmds.inputs.features import Feature
 from jcmds.results.beliefs import Imputer, level_spans
 
-N_COMPARED = 500  # of a feature's free cells
+N_COMPARED = 200  # of a feature's free cells
 
 
 class Learner:

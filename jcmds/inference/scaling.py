@@ -16,7 +16,7 @@ from jcmds.results.transformation import transform
 
 N_AXES = 48
 EXTRA_AXES = 5  # beyond p + q, where the pairs are too few for more
-CORE = 800  # objects that are scaled together; the others are located from them
+CORE = 640  # objects that are scaled together; the others are located from them
 PATCHY_CORE = 400  # the same, if some of their pairs are missing
 SPARSE = 0.3  # with a smaller share of the pairs, a block of objects cannot be scaled by itself
 N_KNOTS = 101

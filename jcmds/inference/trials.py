@@ -15,9 +15,9 @@ from jcmds.results.points import Points
 from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 
-N_TRIED = 160  # objects for each feature
-N_PARTNERS = 2048
-STAGES = ((192, 24), (N_PARTNERS, 6))  # partners and steps: most of the way is found with few
+N_TRIED = 100  # objects for each feature
+N_PARTNERS = 1024
+STAGES = ((128, 20), (N_PARTNERS, 4))  # partners and steps: most of the way is found with few
 MOMENTUM = 0.6
 
 
@@ -142,26 +142,29 @@ def _place(
         return (projectors @ (points - own[:, None])[..., None])[..., 0]
 
     # A start at the fitted place would give away the side on which the true value lies.
-    nearness = (pull.weights > 0) / (pull.targets**2 + 1e-3) ** 3
+    nearness = (pull.weights > 0) / (pull.targets**2 + 1e-3)
+    nearness *= nearness * nearness
     pull = pull._replace(weights=pull.weights / pull.weights.max(2, keepdims=True).clip(min=1e-300))
     moves = allowed(nearness @ pull.anchors / nearness.sum(2, keepdims=True).clip(min=1e-300))
     height = np.full((*moves.shape[:2], 1), 0.3 * lifted, np.float32)
     for count, n_steps in STAGES:
         anchors, fixed, targets, weights = pull.first(count)
         fixed, last = fixed + (anchors**2).sum(2)[:, None] + np.float32(1e-5), moves
+        counted, total, middle = weights, None, None
         for _ in range(n_steps):
             points = (own[:, None] + moves + MOMENTUM * (moves - last)).astype(np.float32)
             lengths = _times(-2 * points, anchors.swapaxes(1, 2))
             lengths += fixed
             lengths += (points**2).sum(2, keepdims=True) + height**2
             lengths = np.sqrt(np.abs(lengths, out=lengths), out=lengths)
-            counted = weights
             if threshold is not None:
                 counted = weights / np.maximum(np.abs(targets - lengths) / float(threshold), 1)
+            if total is None or threshold is not None:
+                total = counted.sum(2, keepdims=True).clip(min=1e-30)
+                middle = _times(counted, anchors)
             ratios = np.divide(counted * targets, lengths, out=lengths)
-            total = counted.sum(2, keepdims=True).clip(min=1e-30)
             push = ratios.sum(2, keepdims=True) / total
-            goal = push * points + (_times(counted, anchors) - _times(ratios, anchors)) / total
+            goal = push * points + (middle - _times(ratios, anchors)) / total
             last, moves, height = moves, allowed(goal), height * push
     return moves
 

@@ -9,7 +9,7 @@ import numpy as np
 from jcmds.errors import InputError, listing
 from jcmds.inputs.features import Feature, spans
 
-N_ANGLES = 20_001  # at which Student's density is summed
+N_ANGLES = 4001  # at which Student's density is summed
 
 
 @dataclass(frozen=True, eq=False)
