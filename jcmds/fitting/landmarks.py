@@ -18,7 +18,7 @@ from jcmds.inputs.identifiable import check_columns
 from jcmds.inputs.known import Table, read_table
 from jcmds.inputs.metric import Metric
 from jcmds.results.beliefs import Beliefs, certain
-from jcmds.results.caveats import warn_about
+from jcmds.results.caveats import warn_if_much_left
 from jcmds.results.orientation import principal_axes
 from jcmds.results.points import Points
 from jcmds.results.transformation import transform
@@ -79,9 +79,7 @@ def fit_landmarks(
     name = metric if isinstance(metric, str) else "function"
     settings = result.settings | {"metric": name, "n_landmarks": len(landmarks)}
     result = replace(result, stress=stress, stress1=stress1, settings=settings)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?!Much of the map)", FitWarning)  # the core has told
-        warn_about(result)
+    warn_if_much_left(result)
     return result
 
 

@@ -181,14 +181,13 @@ def _locate(anchors: Located, noise: float, squares: np.ndarray) -> Located:
     """
     m, r = anchors.points.shape
     design = np.column_stack([anchors.points, np.full(m, -0.5)])
-    prior = np.diag(np.append(noise / ((anchors.points**2).mean(0) + 1e-12), 1e-9))
+    prior = np.diag(np.append(noise / ((anchors.points**2).mean(0) + 1e-12), noise))
     slopes = design @ np.linalg.inv(design.T @ design + prior) / 2
-    own = anchors.squares
+    own = anchors.squares + 1  # so that the last unknown is 0 at a typical distance from the centre
     solution = own @ slopes - squares @ slopes
     for row in np.flatnonzero(np.isnan(solution[:, r])):
         seen = ~np.isnan(squares[row])
         part, products = design[seen], (own[seen] - squares[row, seen]) / 2
         solution[row] = np.linalg.solve(part.T @ part + prior, products @ part)
-        solution[row, r] += not seen.any()  # a typical distance from the centre
     points = solution[:, :r]
-    return Located(points, (solution[:, r] - (points**2).sum(1)).clip(min=0))
+    return Located(points, (1 + solution[:, r] - (points**2).sum(1)).clip(min=0))

@@ -1,4 +1,4 @@
-"""Recovery in the paper's simulation, as medians of 20 replicates, from the first default start."""
+"""Recovery in the paper's simulation, as medians of 20 replicates, from the first two starts."""
 
 import warnings
 
@@ -17,7 +17,7 @@ def scores(hide=None, **options):
         known = cars.known if hide is None else np.where(hide, np.nan, cars.known)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jcmds.FitWarning)  # a few replicates earn one
-            result = jcmds.fit(cars.dissimilarities, known, 3, n_restarts=1, tol=1e-6)
+            result = jcmds.fit(cars.dissimilarities, known, 3, n_restarts=2, tol=1e-6)
         acc = average_canonical_correlation(result.embedding, cars.true_embedding)
         rows.append([acc, imputation_mse(result.imputed, cars.true_known, result.gaps)])
     return np.median(rows, axis=0)

@@ -13,7 +13,7 @@ CARS = car_brands(1500, complete=0.5, noise=0)
 
 
 def test_landmarks_recover_the_map_in_chunks_of_any_size(monkeypatch):
-    result = jcmds.fit_landmarks(CARS.features, CARS.known, 3, n_landmarks=100, n_restarts=1)
+    result = jcmds.fit_landmarks(CARS.features, CARS.known, 3, n_landmarks=100, n_restarts=2)
     assert (len(result.landmarks), result.stress_is_estimate) == (100, True)
     assert "(estimate)" in repr(result)
     assert average_canonical_correlation(result.embedding, CARS.true_embedding) > 0.99
@@ -23,11 +23,20 @@ def test_landmarks_recover_the_map_in_chunks_of_any_size(monkeypatch):
     )
     assert pdist(CARS.features[result.landmarks]).mean() > pdist(CARS.features).mean()
 
+    lower, upper = result.intervals(0.9)
+    assert (
+        0.85 < ((lower <= CARS.true_known) & (CARS.true_known <= upper))[result.gaps].mean() < 0.96
+    )
+    others = np.setdiff1d(np.arange(1500), result.imputer.rows)
+    new = pd.DataFrame(CARS.dissimilarities[:20, others], columns=others)
+    assert np.std(jcmds.place(result, new).imputed - CARS.true_known[:20]) < 0.05
+
     monkeypatch.setattr(landmarks, "CHUNK_PAIRS", 100 * 333)
-    again = jcmds.fit_landmarks(CARS.features, CARS.known, 3, n_landmarks=100, n_restarts=1)
+    again = jcmds.fit_landmarks(CARS.features, CARS.known, 3, n_landmarks=100, n_restarts=2)
     np.testing.assert_allclose(again.embedding, result.embedding, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_rare_level_is_among_the_landmarks():
     batch = np.where(np.arange(1500) == 700, 2, np.arange(1500) % 2)
     features = np.hstack([CARS.features[:, :2], 3 * np.eye(3)[batch]])

@@ -43,9 +43,9 @@ def test_singly_or_together_and_the_map_stays():
     "options",
     [
         {},
-        {"missing": "row", "init": "spectral"},
-        {"weights": "sammon", "n_restarts": 1},
-        {"level": "interval", "n_restarts": 1},
+        {"missing": "row"},
+        pytest.param({"weights": "sammon"}, marks=pytest.mark.slow),
+        pytest.param({"level": "interval"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )

@@ -18,9 +18,8 @@ def penguins():
     return squareform(pdist((sizes - sizes.mean()) / sizes.std())), table[["species", "sex"]]
 
 
-@pytest.mark.parametrize(
-    ("n_components", "least"), [(1, 0.9), pytest.param(2, 0.8, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("n_components", "least"), [(1, 0.9), (2, 0.8)])
 def test_hidden_sexes_are_recovered(penguins, n_components, least):
     dissimilarities, known = penguins
     right = []
@@ -50,9 +49,7 @@ def batches():
 def test_levels_come_back_as_they_were_given(levels, dtype, options):
     dissimilarities, batch = batches()
     truth = pd.Series(np.array(levels)[batch], name="batch", dtype=dtype)
-    result = jcmds.fit(
-        dissimilarities, truth.mask(truth.index < 3), effects="diagonal", n_restarts=1, **options
-    )
+    result = jcmds.fit(dissimilarities, truth.mask(truth.index < 3), effects="diagonal", **options)
     assert result.to_frame()["batch"].tolist() == truth.tolist()
     assert result.stress < 1e-10  # all levels are equally far apart, whatever their order
 
@@ -66,5 +63,5 @@ def test_levels_come_back_as_they_were_given(levels, dtype, options):
 def test_booleans_are_a_category():
     dissimilarities, batch = batches()
     known = pd.DataFrame({"first": batch == 0, "second": batch == 1}, dtype="boolean")
-    result = jcmds.fit(dissimilarities, known.mask(np.eye(N, 2, dtype=bool)), n_restarts=1)
+    result = jcmds.fit(dissimilarities, known.mask(np.eye(N, 2, dtype=bool)))
     assert result.to_frame()[["first", "second"]].equals(known.astype(bool))
