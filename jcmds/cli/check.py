@@ -116,8 +116,8 @@ def _table(fits: list[Result], errors: list[np.ndarray | None], n_pairs: int) ->
         table[name] = [getattr(fit, name) for fit in fits]
     table["f_ratio"] = dimensions.f_ratios(fits, n_pairs)
     if any(error is not None for error in errors):
-        for column, name in enumerate(fits[0].feature_names):
-            table[f"error:{name}"] = [np.nan if e is None else e[column, 0] for e in errors]
+        for column, feature in enumerate(fits[0].feature_names):
+            table[f"error:{feature}"] = [np.nan if e is None else e[column, 0] for e in errors]
     return table
 
 

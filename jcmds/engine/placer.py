@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -82,8 +83,8 @@ class Placer:
 
     def _minimize(
         self, targets: np.ndarray, weights: np.ndarray | None, origins: np.ndarray, freedom: Freedom
-    ) -> tuple[Place, np.ndarray | None]:
-        """The places in the placer's units, and the specificities in the data's."""
+    ) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
+        """A `Place` in the placer's units, and the specificities in the data's."""
         settings, specific = self.result.settings, self.result.specificities is not None
         huber = settings.get("loss") == "huber" and settings["threshold"] > 0
         threshold = np.array(settings["threshold"] / self.unit) if huber else None
@@ -97,16 +98,16 @@ class Placer:
             if freedom.axes.shape[1] < len(axes):
                 offsets = offsets + _squares_between(fixed[rows], fixed_anchors[columns])
             trilaterated = _trilaterate(own_anchors, offsets, own_targets, own_weights)
-            new = Newcomer(
-                axes=own_anchors.mT.copy(),
-                offsets=offsets,
-                targets=own_targets,
-                weights=own_weights,
-                origin=starts[rows],
-                projector=freedom.projectors(rows, axes.shape[1]),
-                guesses=np.stack([trilaterated, anchors[chunk.nearest]], axis=1),
-            )
-            parts.append(_run(new, threshold, specific))
+            fields: dict[str, Any] = {
+                "axes": own_anchors.mT.copy(),
+                "offsets": offsets,
+                "targets": own_targets,
+                "weights": own_weights,
+                "origin": starts[rows],
+                "projector": freedom.projectors(rows, axes.shape[1]),
+                "guesses": np.stack([trilaterated, anchors[chunk.nearest]], axis=1),
+            }
+            parts.append(_run(Newcomer(**fields), threshold, specific))
         found = jax.tree.map(
             lambda *some: np.concatenate(some, dtype=float)[: len(targets)], *parts
         )

@@ -95,7 +95,8 @@ def _running(combine: Callable[[Array, Array], Array], values: Array, firsts: Ar
     def double(values: Array, reach: Array) -> tuple[Array, None]:
         return jnp.where(depth >= reach, combine(values, jnp.roll(values, reach)), values), None
 
-    return lax.scan(double, values, 2 ** np.arange(len(values).bit_length(), dtype=np.int32))[0]
+    reaches = jnp.asarray(2 ** np.arange(len(values).bit_length()), jnp.int32)
+    return lax.scan(double, values, reaches)[0]
 
 
 _read = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)

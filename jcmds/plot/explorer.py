@@ -89,7 +89,7 @@ def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Dat
     colorings: list[Choice] = []
     for index, name in enumerate(shorten_apart([column.name for column in columns])):
         text = hover.template(columns, len(result.features), index)
-        changes = _coloring(columns[index], rows) | {"hovertemplate": text}
+        changes: Data = _coloring(columns[index], rows) | {"hovertemplate": text}
         bar = changes["marker.colorbar"]
         longest = max(len(html.unescape(word)) for word in (bar["title"]["text"], *bar["ticktext"]))
         colorings.append((f"Colour: {escape(name)}", changes, {"margin.r": 60 + 8 * longest}))
@@ -160,7 +160,7 @@ def _coloring(column: Column, rows: np.ndarray) -> Data:
         if foot:
             scale = [(0, grey), (scale[0][0], grey), *scale]
             ticks, words = np.append(-foot / 2, ticks), ["(missing)", *words]
-        values, ends, length = np.nan_to_num(values, nan=-foot / 2).round(3), (-foot, 1), 0.7
+        values, ends, length = np.nan_to_num(values, nan=-foot / 2).round(3), (-foot, 1.0), 0.7
     else:
         codes, names, rest = colors.commonest(column, colors.MOST)
         steps = [*map(to_hex, colors.palette(len(names))), *[grey] * bool(rest)][::-1]

@@ -60,7 +60,8 @@ def draw_arrows(ax: Axes, points: np.ndarray, columns: Sequence[Column]) -> Labe
     tips = centre + _REACH * min(scale.min(), ceiling) * arrows
     for tip, (_, r_squared) in zip(tips, fits, strict=True):
         if r_squared > 1e-3:  # a head on no shaft would point by rounding
-            arrow = FancyArrowPatch(centre, tip, arrowstyle="-|>", shrinkA=0, shrinkB=0, zorder=2)
+            ends = tuple(centre), tuple(tip)
+            arrow = FancyArrowPatch(*ends, arrowstyle="-|>", shrinkA=0, shrinkB=0, zorder=2)
             arrow.set(mutation_scale=10, color="0.1", linewidth=1, in_layout=False)
             ax.add_artist(arrow)
     names = [

@@ -104,7 +104,8 @@ def _inverse_curvature(
     if threshold is not None:
         weights *= threshold / jnp.maximum(jnp.abs(residuals), threshold)
     # An anchor at the start itself gives no direction. The majorizer's term stands in for it.
-    reciprocals = safe_divide(1, jnp.where(distances > NUDGE**2 * new.targets, distances, 0))
+    apart = jnp.where(distances > NUDGE**2 * new.targets, distances, 0)
+    reciprocals = safe_divide(jnp.ones_like(apart), apart)
     along = lax.optimization_barrier(weights * new.targets * reciprocals)
     directions = lax.optimization_barrier((position[:, None] - new.axes) * reciprocals[None])
     # Where the loss curves downward, a long step would leap into another valley, often a worse one.
