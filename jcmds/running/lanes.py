@@ -24,7 +24,7 @@ from jcmds.solvers.starts import random_start
 FULL_PASSES = 1500  # times a device's `pairs` make a slice of about a second, so Ctrl-C is felt
 TYPICAL_PASSES = 100
 MANY_STARTS = 512  # these repay the most thorough compiling, however small the problem
-FEWEST_PER_CORE = 16  # lanes
+MOST_PER_CORE = 2**18  # pairs; XLA itself shares out the kernels of more
 
 Drawn = Callable[[Array, Problem, int], Params]  # a random start, such as `random_start`
 
@@ -67,18 +67,18 @@ class Lanes:
     def __init__(self, problem: Problem, n_components: int, n_starts: int, solver: Any) -> None:
         capacity = CPU if default_device().platform == "cpu" else ACCELERATOR
         work = problem.targets.size * max(1, (n_components + problem.n_known) // 16)
-        each = 1 if n_starts == 1 else max(1, min(capacity.lanes, capacity.pairs // work))
-        each = each if capacity is CPU else min(each, n_starts)
+        each = max(1, min(capacity.lanes, capacity.pairs // work, n_starts))
+        if capacity is CPU and n_starts < capacity.lanes:
+            each = 1  # so a slow run drags no idle lanes along, and all counts share a program
         self.spans_hosts = problem.layout.mesh is not None
         n_devices = 1 if self.spans_hosts else math.ceil(n_starts / jax.process_count() / each)
         devices = local_devices()[:n_devices]
 
-        # XLA cannot share out the tiny kernels of a tiny problem, so each core takes some lanes.
-        tiny = capacity is CPU and each >= FEWEST_PER_CORE and len(devices) == 1
-        self._n_groups = (
-            min(n_cores(), math.ceil(n_starts / each)) if tiny and not self.spans_hosts else 1
-        )
-        self.width = each * len(devices) * self._n_groups
+        # XLA cannot share out the kernels of a small problem, so each core takes a group of lanes.
+        small = capacity is CPU and work <= MOST_PER_CORE and len(devices) == 1
+        n_groups = min(n_cores(), n_devices) if small else 1
+        self._group = each * len(devices)
+        self.width = self._group * n_groups
         mesh = mesh_of(devices, "lanes") if len(devices) > 1 else None
         self._setup = Setup(solver, n_components, mesh, capacity.passes)
         self._budget = np.int32(
@@ -106,13 +106,13 @@ class Lanes:
         return self._run(*self._beginning(starts, numbers))
 
     def advance(self, runs: Run) -> tuple[Run, np.ndarray]:
-        """One slice of steps, and each lane's stress on entry and after each of its steps."""
+        """A slice of steps for up to `width` runs, and their stress on entry and after each."""
         return self._run(self._advance, (self._setup, self._shared), runs)
 
     def _beginning(self, starts: Starts, numbers: Any) -> tuple[Program, tuple[Any, ...], Any]:
-        numbers = np.resize(numbers, self.width).astype(np.int32)
+        numbers = np.asarray(numbers, np.int32)
         given = numbers < len(starts.fixed)
-        positions = np.zeros((self.width, self.size), self._dtype)
+        positions = np.zeros((len(numbers), self.size), self._dtype)
         positions[given] = starts.fixed[numbers[given]]
         light = starts.drawn in (None, random_start) and isinstance(self._setup.solver, str)
         program = compiled(_begin, 0, 1, work=self.size if light else self._work)
@@ -120,15 +120,25 @@ class Lanes:
         return program, head, (positions, given, numbers)
 
     def _groups(self, batch: Any) -> list[Any]:
-        each = self.width // self._n_groups
-        parts = (slice(first, first + each) for first in range(0, self.width, each))
+        """As few whole groups as will hold the batch. Spare lanes hold copies."""
+        size = _length(batch)
+        if size == self._group:
+            return [batch]
+        lanes = np.arange(math.ceil(size / self._group) * self._group) % size
+        parts = lanes.reshape(-1, self._group)
         return [jax.tree.map(operator.itemgetter(part), batch) for part in parts]
 
     def _run(self, program: Program, head: tuple[Any, ...], batch: Any) -> Any:
-        if self._n_groups == 1:
-            return fetch(program(*head, batch))
-        results = program.side_by_side([(*head, group) for group in self._groups(batch)])
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+        first, *others = calls = [(*head, group) for group in self._groups(batch)]
+        if others:
+            found = jax.tree.map(lambda *parts: np.concatenate(parts), *program.side_by_side(calls))
+        else:
+            found = fetch(program(*first))
+        return jax.tree.map(operator.itemgetter(slice(_length(batch))), found)
+
+
+def _length(batch: Any) -> int:
+    return len(jax.tree.leaves(batch)[0])
 
 
 def _begin(setup: Setup, drawn: Drawn | None, shared: Any, seed: Array, batch: Any) -> Run:
@@ -161,7 +171,7 @@ def _advance(setup: Setup, shared: Any, runs: Run) -> tuple[Run, Array]:
 def _over_lanes(one: Callable, mesh: Mesh | None, shared: Any, batch: Any) -> Any:
     def on_device(shared: Any, batch: Any) -> Any:
         run = functools.partial(one, shared)
-        if len(jax.tree.leaves(batch)[0]) > 1:
+        if _length(batch) > 1:
             return jax.vmap(run)(batch)
         # XLA would keep an axis of length 1, and choose slower kernels for it.
         return jax.tree.map(lambda leaf: leaf[None], run(jax.tree.map(lambda leaf: leaf[0], batch)))

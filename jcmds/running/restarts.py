@@ -117,17 +117,13 @@ class _Race:
 
     def _begin(self, numbers: np.ndarray) -> _Batch:
         runs = self.lanes.begin(self.starts, numbers)
-        for k, stress, n_iter in zip(numbers, runs.point.stress, runs.n_iter, strict=False):
+        for k, stress, n_iter in zip(numbers, runs.point.stress, runs.n_iter, strict=True):
             self.histories[k] = [stress] if n_iter == 0 else []
-        return _Batch(numbers, _take(runs, np.s_[: len(numbers)]))
+        return _Batch(numbers, runs)
 
     def _advance(self, batch: _Batch) -> _Batch:
         numbers, before = batch
-        spare_lanes_hold_copies = np.arange(self.lanes.width) % len(numbers)
-        filled = (
-            before if len(numbers) == self.lanes.width else _take(before, spare_lanes_hold_copies)
-        )
-        after, records = _take(self.lanes.advance(filled), np.s_[: len(numbers)])
+        after, records = self.lanes.advance(before)
         firsts, lasts = (before.n_iter >= 0).astype(int), after.n_iter - before.n_iter.clip(0)
         for k, record, first, last in zip(numbers, records, firsts, lasts, strict=True):
             self.histories[k].append(record[first : last + 1])
