@@ -48,7 +48,7 @@ class Learner:
         evidence, in_gaps = self.evidence, {}
         for column in np.flatnonzero(self.is_number & np.isnan(cells).any(0)).tolist():
             rows = np.flatnonzero(np.isnan(cells[:, column]))
-            rows = rows[:: 1 + len(rows) // N_COMPARED]
+            rows = rows[np.argsort(objects.squares[rows])][:: 1 + len(rows) // N_COMPARED]
             regressed = evidence.fitted(column).predict(evidence.kernels.bases(objects.take(rows)))
             in_gaps[column] = np.hstack([evidence.targets(column, free[rows, column]), regressed]).T
         return in_gaps

@@ -17,7 +17,7 @@ CLEAR = 0.98  # the two-sided confidence at which the free cells are overruled
 WORTHWHILE = 1.05  # a ratio of errors below which the simpler rule is kept
 SURPLUS = 0.1  # with this share of the variance beyond the map's axes, the paper's model fails
 WILD = 3  # standard deviations: a root mean square of free cells that no true values have
-PRECISION = 0.02  # standard deviations: an error that a trial cannot tell from none
+PRECISION = 0.05  # standard deviations: an error that a trial cannot tell from none
 FREEDOMS = (4, 6, 10, 20, 100)
 
 

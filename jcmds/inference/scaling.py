@@ -48,7 +48,7 @@ class Located(NamedTuple):
 def survey(job: Job, observed: Observed) -> Imputer:
     """Scale the objects of a fit. They are listed in a shuffled order, with the core first."""
     n, (_, k) = observed.n_objects, job.table.gaps.shape
-    rows, trials = np.random.default_rng(0).permutation(n), np.full((n, k), np.nan)
+    rows, trials = _shuffled(observed, job.options.level), np.full((n, k), np.nan)
     n_map_axes = job.options.n_components + sum(feature.width for feature in job.table.features)
     block = observed.block(rows[:CORE], rows[:CORE])
     if np.isnan(block).any():
@@ -91,6 +91,21 @@ def surplus(imputer: Imputer, record: Record, observed: Observed) -> float:
 def locate(imputer: Imputer, anchors: Located, dissimilarities: np.ndarray) -> Located:
     """New objects, from their dissimilarities to `anchors` among the imputer's points."""
     return _locate(anchors, imputer.noise[0], _squares(imputer.curve, dissimilarities))
+
+
+def _shuffled(observed: Observed, level: str) -> np.ndarray:
+    """The objects in an order as good as random, which owes nothing to the order they came in."""
+    values, n = observed.values, observed.n_objects
+    if level == "ordinal":
+        values = np.where(np.isnan(values), np.nan, np.unique(values, return_inverse=True)[1])
+    if observed.ends is not None:
+        sums = sum(np.bincount(end, values, n) for end in observed.ends)
+    else:
+        sums = values.sum(1)
+        for row in np.flatnonzero(np.isnan(sums)):
+            sums[row] = np.nansum(values[row])
+    means = (sums / observed.degrees).astype(np.float32)  # rounding must not break ties
+    return np.argsort(means, kind="stable")[np.random.default_rng(0).permutation(n)]
 
 
 def _is_sparse(block: np.ndarray) -> bool:

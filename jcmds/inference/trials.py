@@ -111,8 +111,9 @@ def _freed(gaps: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     freed = np.ones((gaps.shape[1], len(own), gaps.shape[1]), dtype=bool)
     for column in np.flatnonzero(gaps.any(0)):
-        lacking = np.random.default_rng(0).choice(np.flatnonzero(gaps[:, column]), len(own))
-        freed[column] = gaps[lacking] | own
+        lacking = gaps[gaps[:, column]]
+        lacking = lacking[np.lexsort(lacking.T)]  # so that the objects' order has no say
+        freed[column] = np.random.default_rng(0).choice(lacking, len(own)) | own
     distinct, trial_of = np.unique(freed, axis=0, return_inverse=True)
     return distinct.swapaxes(0, 1), trial_of.ravel()
 
