@@ -67,7 +67,7 @@ def unsaved(run, monkeypatch):
 
     def unsaved(command):
         results = []
-        monkeypatch.setattr(summary, "finish", lambda result, *_: results.append(result))
+        monkeypatch.setattr(summary, "finish", lambda result, *_, **__: results.append(result))
         assert run(command)[::2] == (0, "")
         return results[0]
 

@@ -31,9 +31,9 @@ def scores(hide=None, **options):
 def test_scattered_gaps(gaps):
     acc, mse = scores(**gaps)
     assert acc >= 0.95
-    assert mse <= 0.008
+    assert mse <= 0.0065
 
 
 @pytest.mark.slow
 def test_a_tenth_complete():
-    assert scores(complete=0.1)[0] >= 0.82
+    assert scores(complete=0.1)[0] >= 0.88

@@ -62,6 +62,7 @@ def test_a_seed_fixes_every_start():
     ids=str,
 )
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:The dissimilarities say nothing")
 def test_order_units_and_offsets_do_not_matter(seed, options):
     data = toy(seed, noise=0.2)
 
@@ -210,7 +211,7 @@ def test_a_feature_without_effect_is_reported():
     data = toy(noise=0)
     dissimilarities = pdist(np.hstack([data.true_embedding, data.true_known[:, :1]]))
     with pytest.warns(FitWarning, match="'v2' has almost no effect"):
-        jcmds.fit(dissimilarities, data.known, min_decrease=1e-12)
+        jcmds.fit(dissimilarities, data.known, missing="cell", min_decrease=1e-12)
 
 
 def test_progress_shows_only_when_asked_or_watched(capsys):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 import optax
 import pytest
@@ -35,9 +34,7 @@ def test_solvers_agree_on_a_true_minimum(kinship):
         assert float(solution.stress) == pytest.approx(result.stress, abs=1e-8)
         assert diagnostics.gradient_norm(problem, solution.params) < 1e-6
     assert diagnostics.second_order(problem, best).is_minimum
-    flat = jcmds.solve(
-        problem, replace(best, embedding=best.embedding * jax.numpy.array([1, 0])), "accelerated"
-    )
+    flat = jcmds.solve(problem, replace(best, embedding=np.asarray(best.embedding) * [1, 0]))
     assert diagnostics.second_order(problem, flat.params).is_saddle
 
 

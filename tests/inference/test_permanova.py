@@ -49,6 +49,7 @@ def test_shares_and_f_follow_the_definition():
     assert frame["df"].to_dict() == {"batch": 2, "dose": 1}
 
 
+@pytest.mark.filterwarnings("ignore:Column 'date' holds dates")
 @pytest.mark.parametrize("name", ["mite", "digester", "moving_pictures"])
 def test_it_agrees_with_adonis2(name):
     square, known = study(name)

@@ -80,5 +80,9 @@ def test_dropping_runs_does_not_change_the_answer(monkeypatch):
 
 def test_ctrl_c_stops_a_run_that_would_not_end(monkeypatch):
     monkeypatch.setattr(Progress, "update", lambda *_: signal.raise_signal(signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        jcmds.fit(*toy()[:2], tol=0, max_iter=10**9)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job is deaf
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            jcmds.fit(*toy()[:2], tol=0, max_iter=10**9)
+    finally:
+        signal.signal(signal.SIGINT, before)

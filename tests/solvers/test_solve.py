@@ -55,7 +55,7 @@ def test_implicit_gradients_match_finite_differences(options):
             ]
             for sign in (1, -1)
         )
-        predicted = np.sum(gradient * step, axis=(1, 2))
+        predicted = np.sum(np.asarray(gradient) * step, axis=(1, 2))
         # Ordinal stress depends on the order of δ alone, so one derivative is 0 but for rounding.
         np.testing.assert_allclose(predicted, (ahead - behind) / 2, rtol=1e-4, atol=1e-17)
 
