@@ -11,6 +11,7 @@ import jcmds
 from jcmds import diagnostics
 from jcmds.engine import job, storage
 from jcmds.metrics import average_canonical_correlation, procrustes_statistic
+from tests.marks import mostly_slow
 from tests.toy import EFFECTS, N, as_pairs, naive_stress, toy
 
 pytestmark = pytest.mark.filterwarnings("ignore:Much of the map")
@@ -50,7 +51,7 @@ def test_a_padded_fit_reports_its_own_stress():
     assert result.restart_difference[np.argmin(result.restart_stress)] < 1e-12
 
 
-@pytest.mark.parametrize("level", ["ratio", pytest.param("ordinal", marks=slow)])
+@pytest.mark.parametrize("level", mostly_slow("ratio", "ordinal"))
 def test_a_list_gives_the_fit_of_its_matrix(level):
     data = toy()
     pairs, weights = as_pairs(data.dissimilarities, data.weights)
@@ -128,9 +129,7 @@ def test_gradients_go_through_a_list_with_specificities_and_a_loss(x64):
     np.testing.assert_allclose(summary(pairs.values)[1] @ step, (ahead - behind) / 2, rtol=1e-4)
 
 
-@pytest.mark.parametrize(
-    "loss", ["huber", pytest.param(lambda r: jnp.log1p(25 * r**2), marks=slow)]
-)
+@pytest.mark.parametrize("loss", mostly_slow("huber", lambda r: jnp.log1p(25 * r**2)))
 def test_a_robust_loss_discounts_the_wrong_pairs(loss):
     data = toy(gaps=None, noise=0.02)
     square, wrong = data.dissimilarities.copy(), [(0, 5), (2, 9), (7, 8)]

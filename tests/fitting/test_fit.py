@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds import FitWarning, InputError, InputWarning
+from tests.marks import mostly_slow
 from tests.toy import EFFECTS, N, naive_stress, toy
 
 LABELS = [f"o{index}" for index in range(N)]
@@ -52,13 +53,13 @@ def test_a_seed_fixes_every_start():
 
 @pytest.mark.parametrize(
     "options",
-    [
+    mostly_slow(
         {},
         {"weights": "given", "n_restarts": 1},
         {"weights": "sammon", "n_restarts": 1},
         {"level": "ordinal", "n_restarts": 1},
         {"level": "interval", "n_restarts": 1},
-    ],
+    ),
     ids=str,
 )
 @pytest.mark.parametrize("seed", range(2))
@@ -135,11 +136,13 @@ def test_noise_free_data_is_recovered_even_with_no_complete_object():
         np.testing.assert_allclose(pdist(result.embedding), pdist(data.true_embedding), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_both_models_agree_when_whole_rows_are_missing():
     data = toy(gaps="rows")[:2]
     assert_same_map(jcmds.fit(*data), jcmds.fit(*data, missing="row", init="spectral"))
 
 
+@pytest.mark.slow
 def test_an_earlier_result_is_already_converged():
     data = toy()[:2]
     options = {"missing": "row"}
@@ -147,12 +150,14 @@ def test_an_earlier_result_is_already_converged():
     assert jcmds.fit(*data, init=first, **options).n_iter == 0
 
 
+@pytest.mark.slow
 def test_float32_converges_near_float64():
     single, double = (jcmds.fit(*toy()[:2], dtype=dtype) for dtype in (np.float32, None))
     assert single.status == "converged"
     assert single.stress == pytest.approx(double.stress, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_failed_start_never_wins():
     """A huge step overflows unless the start is already at a minimum, where none is taken."""
     data, reckless = toy()[:2], optax.sgd(1e200)
@@ -180,6 +185,7 @@ def test_every_way_to_mark_a_missing_pair_means_the_same():
         np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_twins_land_together_even_with_sammon_weights():
     data = toy(gaps=None)
     rows = [0, *range(N - 1)]

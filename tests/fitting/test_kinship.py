@@ -24,6 +24,7 @@ def test_defaults_reach_the_best_solution_from_any_seed(kinship, name):
         assert result.to_frame().loc["Cousin", name] == pytest.approx(BEST[name][1], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 def test_solvers_agree_on_a_true_minimum(kinship):
     result = jcmds.fit(kinship.dissimilarities, feature(kinship, "Gender"))
@@ -38,6 +39,7 @@ def test_solvers_agree_on_a_true_minimum(kinship):
     assert diagnostics.second_order(problem, flat.params).is_saddle
 
 
+@pytest.mark.slow
 def test_the_papers_stopping_rule_stops_on_plateaus(kinship):
     """From the same starts, some runs that γ stops would have gone on to a much lower stress."""
     data = kinship.dissimilarities, feature(kinship, "Degree")

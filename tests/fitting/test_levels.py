@@ -10,9 +10,11 @@ from scipy.spatial.distance import pdist, squareform
 import jcmds
 from jcmds.datasets import car_brands
 from jcmds.metrics import average_canonical_correlation
+from tests.marks import mostly_slow
 from tests.toy import N, toy
 
 
+@pytest.mark.slow
 def test_ordinal_undoes_a_convex_distortion():
     cars = car_brands(100, complete=0.5, noise=0, feature_noise=0)
     distorted = np.expm1(8 * cars.dissimilarities)
@@ -36,7 +38,7 @@ def test_interval_undoes_an_added_constant():
     np.testing.assert_allclose(result.imputed, data.true_known, atol=1e-4)
 
 
-@pytest.mark.parametrize("ties", ["primary", "secondary"])
+@pytest.mark.parametrize("ties", mostly_slow("primary", "secondary"))
 def test_disparities_and_stress_1_are_kruskals(ties):
     data = toy(noise=0.3)
     pairs = squareform(data.dissimilarities).round()
@@ -65,6 +67,7 @@ def sphere(seed):
     return pdist(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
+@pytest.mark.slow
 def test_curvilinear_weights_open_a_sphere_or_say_that_they_did_not():
     """A sphere cannot lie flat. Equal weights squash it, and falling ones cut it open."""
     opened = []
@@ -81,6 +84,7 @@ def test_curvilinear_weights_open_a_sphere_or_say_that_they_did_not():
     assert np.mean(opened) > 0.5
 
 
+@pytest.mark.slow
 def test_curvilinear_weights_ignore_order_and_units():
     square, rows = squareform(sphere(1)), np.random.default_rng(0).permutation(100)
     first, second = (

@@ -9,6 +9,7 @@ from scipy.special import huber
 
 import jcmds
 from jcmds import diagnostics
+from tests.marks import mostly_slow
 from tests.toy import N, P, as_pairs, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -44,13 +45,13 @@ def test_stress_and_gradient_of_a_list_with_specificities_and_hubers_loss():
 
 @pytest.mark.parametrize(
     "options",
-    [
+    mostly_slow(
         {"specificities": True, "loss": "huber", "threshold": THRESHOLD},
-        pytest.param({"specificities": True, "level": "ordinal"}, marks=pytest.mark.slow),
-        pytest.param({"specificities": True, "level": "interval"}, marks=pytest.mark.slow),
-        pytest.param({"level": "ordinal", "ties": "secondary"}, marks=pytest.mark.slow),
-        pytest.param({"level": "ordinal", "effects": "diagonal"}, marks=pytest.mark.slow),
-    ],
+        {"specificities": True, "level": "ordinal"},
+        {"specificities": True, "level": "interval"},
+        {"level": "ordinal", "ties": "secondary"},
+        {"level": "ordinal", "effects": "diagonal"},
+    ),
     ids=str,
 )
 def test_a_list_takes_the_steps_of_its_matrix_and_they_never_rise(options):

@@ -6,19 +6,23 @@ import numpy as np
 import pytest
 
 import jcmds
+from tests.marks import mostly_slow
 from tests.model import oracle
 from tests.toy import N, P, Q, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "cml_trajectories.json").read_text())
+CASES.sort(
+    key=lambda case: not case["name"].startswith("incomplete-weighted")
+)  # most general first
 
 
 def array(values):
     return None if values is None else np.array(values, dtype=float)
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", mostly_slow(*CASES), ids=lambda case: case["name"])
 def test_steps_follow_the_reference_trajectories(case):
     data = (array(case[name]) for name in ("dissimilarities", "known", "weights"))
     problem = jcmds.make_problem(*data, effects=case["effects"], missing="row")
@@ -62,8 +66,8 @@ def test_step_matches_the_printed_equations(seed, weighted):
 
 
 @pytest.mark.parametrize(
-    ("weights", "options"),
-    [
+    "case",
+    mostly_slow(
         (None, {}),
         (None, {"effects": "diagonal", "level": "interval"}),
         ("given", {"level": "ordinal"}),
@@ -72,11 +76,12 @@ def test_step_matches_the_printed_equations(seed, weighted):
             {"effects": "diagonal", "missing": "row", "level": "ordinal", "ties": "secondary"},
         ),
         ("sammon", {}),
-    ],
+    ),
     ids=str,
 )
-def test_stress_never_rises(weights, options):
+def test_stress_never_rises(case):
     """Whole problems are batched, each with its own gaps, ties, twins and missing pairs."""
+    weights, options = case
 
     def histories(key, dissimilarities, known, given):
         problem = jcmds.make_problem(
@@ -96,6 +101,7 @@ def test_stress_never_rises(weights, options):
         assert (history[:, -1] < history[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_one_block_and_several_give_the_same_step():
     data = toy()
     problems = [jcmds.make_problem(*data[:3], block_rows=rows) for rows in (None, 3)]

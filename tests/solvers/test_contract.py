@@ -11,6 +11,7 @@ import pytest
 import jcmds
 from jcmds import Status
 from jcmds.diagnostics import is_monotone
+from tests.marks import mostly_slow
 from tests.toy import P, naive_stress, toy
 
 
@@ -31,9 +32,7 @@ SOLVERS = {
 }
 MAX_ITER = 6000
 
-
-CASES = [(name, "float64") for name in SOLVERS] + [("accelerated", "float32")]
-CASES += [pytest.param((name, "float32"), marks=pytest.mark.slow) for name in list(SOLVERS)[1:]]
+CASES = mostly_slow(*((name, dtype) for dtype in ("float64", "float32") for name in SOLVERS))
 
 
 @pytest.fixture(scope="module", params=CASES, ids=str)

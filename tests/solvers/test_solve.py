@@ -8,6 +8,7 @@ import pytest
 
 import jcmds
 from jcmds.datasets import car_brands
+from tests.marks import mostly_slow
 from tests.toy import N, P, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -26,15 +27,11 @@ def summary(dissimilarities, known, weights, max_iter=2000, **options):
 
 @pytest.mark.parametrize(
     "options",
-    [
+    mostly_slow(
         {},
-        pytest.param(
-            {"missing": "row", "effects": "diagonal", "level": "interval"}, marks=pytest.mark.slow
-        ),
-        pytest.param(
-            {"missing": "row", "effects": "diagonal", "level": "ordinal"}, marks=pytest.mark.slow
-        ),
-    ],
+        {"missing": "row", "effects": "diagonal", "level": "interval"},
+        {"missing": "row", "effects": "diagonal", "level": "ordinal"},
+    ),
     ids=str,
 )
 def test_implicit_gradients_match_finite_differences(options):
@@ -70,6 +67,7 @@ def test_a_gradient_keeps_nothing_for_each_step():
     assert kept(2000) == kept(100_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_lowers_for_accelerators_with_exact_products(platform):
     def everything(key, dissimilarities, known, weights):

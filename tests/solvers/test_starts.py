@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import jcmds
+from tests.marks import mostly_slow
 from tests.toy import P, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -17,6 +18,7 @@ def test_spectral_start_is_nearly_exact_without_noise():
     assert jcmds.stress(problem, jcmds.spectral_start(problem, P)) < 1e-4
 
 
+@pytest.mark.slow
 def test_subspace_iteration_finds_classical_scaling():
     points = np.random.default_rng(0).normal(size=(200, 20)) * 0.7 ** np.arange(20)
     embedding = jcmds.spectral_start(jcmds.make_problem(squareform(pdist(points))), 2).embedding
@@ -26,11 +28,11 @@ def test_subspace_iteration_finds_classical_scaling():
 
 @pytest.mark.parametrize(
     "start",
-    [
+    mostly_slow(
         lambda problem: jcmds.spectral_start(problem, P),
         lambda problem: jcmds.closed_form(problem, P),
         lambda problem: jcmds.complete_cases_start(KEY, problem, P),
-    ],
+    ),
     ids=["spectral", "closed_form", "complete_cases"],
 )
 def test_starts_beat_a_random_one_with_missing_pairs(start):
