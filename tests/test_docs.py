@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import jax
 import matplotlib.pyplot as plt
 import pytest
 
@@ -17,7 +18,13 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def with_examples():
+    for page in filter(examples, PAGES):
+        compiles_much = page.name in ("solvers.md", "nonlinear.md")
+        yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] * compiles_much)
+
+
+@pytest.mark.parametrize("page", list(with_examples()))
 def test_examples_run(page, tmp_path, monkeypatch, request):
     blocks = examples(page)
     if any("kinship()" in block for block in blocks):
@@ -25,7 +32,9 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for number, block in enumerate(blocks, 1):
-        exec(compile(block, f"{page.name}, example {number}", "exec"), namespace)
+        # optax's own updates need the standard promotion.
+        with jax.numpy_dtype_promotion("standard" if ".update(" in block else "strict"):
+            exec(compile(block, f"{page.name}, example {number}", "exec"), namespace)
     plt.close("all")
 
 

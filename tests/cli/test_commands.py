@@ -350,6 +350,7 @@ def test_labels_cannot_upset_the_terminal(monkeypatch):
     assert out.buffer.getvalue().split() == [b"Imputed", rb"Zo\xeb\x1b[2J"]
 
 
+@pytest.mark.slow
 def test_the_demo_reports_what_it_recovered(run):
     status, out, err = run("demo")
     assert (status, err) == (0, "")

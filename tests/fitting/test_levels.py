@@ -62,6 +62,21 @@ def test_a_degenerate_ordinal_solution_is_reported():
         jcmds.fit(data.dissimilarities + 100 * apart, data.known, level="ordinal", n_restarts=1)
 
 
+def test_an_outlier_that_collapses_an_ordinal_fit_is_named():
+    data = toy(gaps=None, noise=0.3)
+    square = data.dissimilarities + 100 * ((np.arange(N) == 5)[:, None] ^ (np.arange(N) == 5))
+    with pytest.warns(jcmds.FitWarning, match="degenerate: 5 lies so far"):
+        jcmds.fit(square, data.known, level="ordinal", n_restarts=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [6, 9])
+def test_an_ordinal_fit_that_is_perfect_for_want_of_pairs_is_reported(n):
+    pairs = pdist(np.random.default_rng(0).normal(size=(n, 2))) ** 2
+    with pytest.warns(jcmds.FitWarning, match=f"{len(pairs)} .*pairs"):
+        assert jcmds.fit(pairs, level="ordinal", n_restarts=1).stress1 < 1e-3
+
+
 def sphere(seed):
     points = np.random.default_rng(seed).normal(size=(100, 3))
     return pdist(points / np.linalg.norm(points, axis=1, keepdims=True))

@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import jcmds
+from tests.marks import mostly_slow
 from tests.toy import N, toy
 
 
@@ -41,12 +42,7 @@ def test_singly_or_together_and_the_map_stays():
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"missing": "row"},
-        pytest.param({"weights": "sammon"}, marks=pytest.mark.slow),
-        pytest.param({"level": "interval"}, marks=pytest.mark.slow),
-    ],
+    mostly_slow({}, {"missing": "row"}, {"weights": "sammon"}, {"level": "interval"}),
     ids=str,
 )
 def test_a_fitted_object_is_placed_where_it_is(options):

@@ -7,6 +7,7 @@ from jcmds.datasets import car_brands
 from tests.toy import toy
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The dissimilarities say nothing")
 def test_a_noise_feature_is_no_better_than_its_mean():
     cars = car_brands(100, complete=0.9)

@@ -102,6 +102,7 @@ def test_bad_settings_are_named(setting, message):
         geodesic(line(0, 1, 2), **setting)
 
 
+@pytest.mark.slow
 def test_conditional_isomap_unrolls_a_swiss_roll_and_finds_hidden_heights():
     points, angle = make_swiss_roll(1000, random_state=0)
     arc = (angle * np.hypot(1, angle) + np.arcsinh(angle)) / 2

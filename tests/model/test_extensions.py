@@ -9,7 +9,6 @@ from scipy.special import huber
 
 import jcmds
 from jcmds import diagnostics
-from tests.marks import mostly_slow
 from tests.toy import N, P, as_pairs, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -43,15 +42,16 @@ def test_stress_and_gradient_of_a_list_with_specificities_and_hubers_loss():
         np.testing.assert_allclose(a, b, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
-    mostly_slow(
+    [
         {"specificities": True, "loss": "huber", "threshold": THRESHOLD},
         {"specificities": True, "level": "ordinal"},
         {"specificities": True, "level": "interval"},
         {"level": "ordinal", "ties": "secondary"},
         {"level": "ordinal", "effects": "diagonal"},
-    ),
+    ],
     ids=str,
 )
 def test_a_list_takes_the_steps_of_its_matrix_and_they_never_rise(options):

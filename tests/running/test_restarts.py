@@ -65,6 +65,7 @@ def test_two_processes_with_three_devices_each_agree_with_one(monkeypatch):
         assert history[-1] == min(stress)
 
 
+@pytest.mark.slow
 def test_dropping_runs_does_not_change_the_answer(monkeypatch):
     results = []
     for horizon in (np.inf, 30):
