@@ -17,7 +17,7 @@ from jcmds.results.transformation import transform
 
 N_TRIED = 100  # objects for each feature
 N_PARTNERS = 1024
-STAGES = ((128, 20), (N_PARTNERS, 4))  # partners and steps: most of the way is found with few
+N_STEPS = 20
 MOMENTUM = 0.6
 
 
@@ -114,8 +114,10 @@ def _freed(gaps: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lacking = gaps[gaps[:, column]]
         lacking = lacking[np.lexsort(lacking.T)]  # so that the objects' order has no say
         freed[column] = np.random.default_rng(0).choice(lacking, len(own)) | own
-    distinct, trial_of = np.unique(freed, axis=0, return_inverse=True)
-    return distinct.swapaxes(0, 1), trial_of.ravel()
+    _, firsts, trial_of = np.unique(
+        [trial.tobytes() for trial in freed], return_index=True, return_inverse=True
+    )
+    return freed[firsts].swapaxes(0, 1), trial_of
 
 
 class _Pull(NamedTuple):
@@ -125,10 +127,6 @@ class _Pull(NamedTuple):
     fixed: np.ndarray
     targets: np.ndarray
     weights: np.ndarray
-
-    def first(self, count: int) -> "_Pull":
-        anchors, *rest = self.anchors[:, :count], *(part[..., :count] for part in self[1:])
-        return _Pull(*(part.astype(np.float32) for part in (anchors, *rest)))
 
 
 def _place(
@@ -148,25 +146,24 @@ def _place(
     pull = pull._replace(weights=pull.weights / pull.weights.max(2, keepdims=True).clip(min=1e-300))
     moves = allowed(nearness @ pull.anchors / nearness.sum(2, keepdims=True).clip(min=1e-300))
     height = np.full((*moves.shape[:2], 1), 0.3 * lifted, np.float32)
-    for count, n_steps in STAGES:
-        anchors, fixed, targets, weights = pull.first(count)
-        fixed, last = fixed + (anchors**2).sum(2)[:, None] + np.float32(1e-5), moves
-        counted, total, middle = weights, None, None
-        for _ in range(n_steps):
-            points = (own[:, None] + moves + MOMENTUM * (moves - last)).astype(np.float32)
-            lengths = _times(-2 * points, anchors.swapaxes(1, 2))
-            lengths += fixed
-            lengths += (points**2).sum(2, keepdims=True) + height**2
-            lengths = np.sqrt(np.abs(lengths, out=lengths), out=lengths)
-            if threshold is not None:
-                counted = weights / np.maximum(np.abs(targets - lengths) / float(threshold), 1)
-            if total is None or threshold is not None:
-                total = counted.sum(2, keepdims=True).clip(min=1e-30)
-                middle = _times(counted, anchors)
-            ratios = np.divide(counted * targets, lengths, out=lengths)
-            push = ratios.sum(2, keepdims=True) / total
-            goal = push * points + (middle - _times(ratios, anchors)) / total
-            last, moves, height = moves, allowed(goal), height * push
+    anchors, fixed, targets, weights = (part.astype(np.float32) for part in pull)
+    fixed, last = fixed + (anchors**2).sum(2)[:, None] + np.float32(1e-5), moves
+    counted, total, middle = weights, None, None
+    for _ in range(N_STEPS):
+        points = (own[:, None] + moves + MOMENTUM * (moves - last)).astype(np.float32)
+        lengths = _times(-2 * points, anchors.swapaxes(1, 2))
+        lengths += fixed
+        lengths += (points**2).sum(2, keepdims=True) + height**2
+        lengths = np.sqrt(np.abs(lengths, out=lengths), out=lengths)
+        if threshold is not None:
+            counted = weights / np.maximum(np.abs(targets - lengths) / float(threshold), 1)
+        if total is None or threshold is not None:
+            total = counted.sum(2, keepdims=True).clip(min=1e-30)
+            middle = _times(counted, anchors)
+        ratios = np.divide(counted * targets, lengths, out=lengths)
+        push = ratios.sum(2, keepdims=True) / total
+        goal = push * points + (middle - _times(ratios, anchors)) / total
+        last, moves, height = moves, allowed(goal), height * push
     return moves
 
 

@@ -60,6 +60,10 @@ def _paths(problem: Problem, n_pivots: int) -> tuple[Array, Array]:
 
     found = sweep(problem.layout, lifted, at_pivot.astype(targets.dtype), targets)[0]
     direct = jnp.where(found > 0, found - problem.scale, jnp.where(at_pivot, found, np.inf))
+    if not isinstance(problem.layout, Lists):  # a few gaps are not worth a search of all pairs
+        few = jnp.isinf(direct).sum(1, keepdims=True) <= n_pivots // 8
+        relayed = (direct[:, :, None] + direct[pivots][None]).min(1)
+        direct = jnp.where(few & jnp.isinf(direct), relayed, direct)
     known = jnp.isfinite(direct) | ~real
 
     def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
