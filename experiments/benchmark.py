@@ -36,7 +36,7 @@ def describe_machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
-    programs = ("jcmds", "jax", "numpy", "scikit-learn", "s_gd2", "cml")
+    programs = ("jax", "numpy", "scikit-learn", "s_gd2", "cml")
     versions = ", ".join(f"{name} {peers.version(name) or '(not installed)'}" for name in programs)
     return (
         f"{os.cpu_count()} × {names[0] if names else platform.machine()}, JAX on "

@@ -30,12 +30,9 @@ def first_fits(*sizes: int) -> Figures:
 
 def first_digits(n: int) -> Figures:
     """The data is read in another process, since scikit-learn would import SciPy for us."""
-    code = (
-        "import sys, sklearn.datasets as d; sys.stdout.buffer.write(d.load_digits().data.tobytes())"
-    )
-    digits = np.frombuffer(subprocess.check_output([sys.executable, "-c", code])).reshape(-1, 64)[
-        :n
-    ]
+    code = "import sys, sklearn.datasets as d; sys.stdout.buffer.write(d.load_digits().data.copy())"
+    pixels = np.frombuffer(subprocess.check_output([sys.executable, "-c", code]))
+    digits = pixels.reshape(-1, 64)[:n]
     square = np.array([np.linalg.norm(digits - row, axis=1) for row in digits])
     fit = jcmds.fit
     return {"seconds": once(lambda: fit(square)).median}

@@ -51,14 +51,15 @@ def neighbours(size: Sizes) -> Iterator[Row]:
 
 def dense(size: Sizes) -> Iterator[Row]:
     n = size(5000)
-    whole, holed = alone("dense", n), alone("dense", n, 1)
+    turns = [(alone("dense", n), alone("dense", n, 1)) for _ in range(min(size.n_repeats, 3))]
+    whole, holed = (Timing([turn[side]["seconds"] for turn in turns]) for side in (0, 1))
     yield Row(
         f"Car brands, N = {n:,}, one missing pair",
-        str(_seconds(holed)),
-        f"{holed['first']:.3g} s",
-        f"none missing: {_seconds(whole)}",
-        as_long(holed["seconds"], whole["seconds"]),
-        f"{_peak(holed)} against {whole['gigabytes']:.2f} GB",
+        str(holed),
+        f"{turns[0][1]['first']:.3g} s",
+        f"none missing: {whole}",
+        as_long(holed.median, whole.median),
+        f"{_peak(turns[0][1])} against {turns[0][0]['gigabytes']:.2f} GB",
     )
 
 

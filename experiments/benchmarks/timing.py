@@ -21,7 +21,7 @@ class Timing:
         return float(np.median(self.seconds))
 
     def __str__(self) -> str:
-        scale, unit = (1000, "ms") if self.median < 1 else (1, "s")
+        scale, unit = (1000, "ms") if max(self.seconds) < 0.9995 else (1, "s")
         low, middle, high = (f"{scale * f(self.seconds):.3g}" for f in (min, np.median, max))
         return f"{middle} {unit}" + (f" ({low}–{high})" if len(self.seconds) > 1 else "")
 

@@ -59,14 +59,12 @@ def _against_cml(
     ours = warm(work_out, size.n_repeats)
     yield versus(work, ours, "cml", theirs, f"stress {ours.value.stress:.6f}{against}")
     if n_starts == 1 and weights is None:
-        default = warm(partial(fit, *data), size.n_repeats)
-        yield Row(
-            'The same with `missing="auto"`',
-            str(default),
-            "",
-            f'`"cell"`: {ours}',
-            as_long(default.median, ours.median),
-        )
+        default = partial(fit, *data)
+        default()
+        turns = [(once(default).median, once(work_out).median) for _ in range(size.n_repeats)]
+        auto, cell = (Timing(list(seconds)) for seconds in zip(*turns, strict=True))
+        ratio = as_long(auto.median, cell.median)
+        yield Row('The same with `missing="auto"`', str(auto), "", f'`"cell"`: {cell}', ratio)
 
 
 def whole_fit(size: Sizes) -> Iterator[Row]:
@@ -103,9 +101,8 @@ def digits(size: Sizes) -> Iterator[Row]:
     ours = warm(lambda: fit(square), size.n_repeats)
 
     def race(peer: str, runs: list[Timing]) -> Row:
-        stress = np.median([np.sum((pdist(run.value) - pairs) ** 2) for run in runs]) / (
-            pairs @ pairs
-        )
+        misfits = [np.sum((pdist(run.value) - pairs) ** 2) for run in runs]
+        stress = np.median(misfits) / (pairs @ pairs)
         note = f"stress {ours.value.stress:.6f} against {stress:.6f}"
         return versus(work, ours, peer, Timing([run.median for run in runs]), note)
 

@@ -16,7 +16,7 @@ from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 
 N_TRIED = 100  # objects for each feature
-N_PARTNERS = 1024
+N_PARTNERS = 768  # no fewer than the regression has in its core
 N_STEPS = 20
 MOMENTUM = 0.6
 
