@@ -23,7 +23,7 @@ from jcmds.solvers.starts import random_start
 
 FULL_PASSES = 1500  # times a device's `pairs` make a slice of about a second, so Ctrl-C is felt
 TYPICAL_PASSES = 100
-MANY_STARTS = 512  # these repay the most thorough compiling, however small the problem
+MANY_STARTS = 512  # these repay wide lanes and thorough compiling, however small the problem
 MOST_PER_CORE = 2**18  # pairs; XLA itself shares out the kernels of more
 
 Drawn = Callable[[Array, Problem, int], Params]  # a random start, such as `random_start`
@@ -67,7 +67,8 @@ class Lanes:
     def __init__(self, problem: Problem, n_components: int, n_starts: int, solver: Any) -> None:
         capacity = CPU if default_device().platform == "cpu" else ACCELERATOR
         work = problem.targets.size * max(1, (n_components + problem.n_known) // 16)
-        each = max(1, min(capacity.lanes, capacity.pairs // work, n_starts))
+        most = capacity.lanes * (2 if capacity is CPU and n_starts > MANY_STARTS else 1)
+        each = max(1, min(most, capacity.pairs // work, n_starts))
         if capacity is CPU and n_starts < capacity.lanes:
             each = 1  # so a slow run drags no idle lanes along, and all counts share a program
         self.spans_hosts = problem.layout.mesh is not None
