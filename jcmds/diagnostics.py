@@ -131,6 +131,7 @@ def _lanczos(curvature: Curvature, n_steps: int) -> tuple[Array, Array]:
         basis, duals, dual = state  # each dual is M times its vector
         for _ in range(2):  # once is not enough to stay orthogonal
             dual -= (basis @ dual) @ duals
+        dual = curvature.project(dual)  # or rounding would grow in the directions set aside
         vector = curvature.precondition(dual)
         length = safe_sqrt(jnp.vdot(vector, dual))
         length = jnp.where(length > exhausted, length, 0)

@@ -41,3 +41,12 @@ def x64():
     """For tests of the pure functions. `fit` chooses its own precision."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_programs():
+    """JAX keeps every program, and Linux gives a process 65,530 memory maps to hold them."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()

@@ -14,9 +14,11 @@ WILD = 5  # standard deviations: the root mean square of a feature's imputed val
 
 def warn_about(result: Record) -> None:
     if result.status == "max_iter":
+        advice = "Raise max_iter, or go on from this result with init=result."
+        if result.settings["solver"] == "optax" and result.history[-1] > result.history[0]:
+            advice = "It ended above its start: the learning rate is too high, or there is none."
         warn(
-            f"The best run reached max_iter={result.n_iter} before it converged. Raise max_iter, "
-            "or go on from this result with init=result.",
+            f"The best run reached max_iter={result.n_iter} before it converged. {advice}",
             FitWarning,
         )
     warn_if_much_left(result)

@@ -32,7 +32,7 @@ EFFORTS: dict[float, dict[str, Any]] = {
     np.inf: {"xla_cpu_prefer_vector_width": 512},  # ignored by a CPU without such vectors
 }
 SERIAL = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-MOST_IN_MEMORY = 512
+MOST_IN_MEMORY = 96  # each takes hundreds of the 65,530 memory maps that Linux allows a process
 
 
 class Pending(NamedTuple):
@@ -78,7 +78,7 @@ class Program:
         with jax.set_mesh(None):
             device = default_device()
             signature = self, static, tree, tuple(map(_outline, leaves)), settings()
-            if afresh or (found := _programs.get((signature, device))) is None:
+            if afresh or (found := _programs.pop((signature, device), None)) is None:
                 if len(_programs) >= MOST_IN_MEMORY:
                     _programs.pop(next(iter(_programs)), None)
                 key = fingerprint(signature, device) if jax.process_count() == 1 else None
@@ -88,7 +88,7 @@ class Program:
                     if entry
                     else self._compile(arguments, device, key)
                 )
-                _programs[signature, device] = found
+            _programs[signature, device] = found  # last, so that the longest unused goes first
         return found
 
     def outputs(self, *arguments: Any) -> Any:

@@ -192,7 +192,7 @@ def _is_key(leaf: Any) -> bool:
 
 def _as_data(leaf: Any) -> Any:
     """Between slices a solver's state is in NumPy arrays, which cannot hold a key."""
-    return jax.random.key_data(leaf) if _is_key(leaf) else leaf
+    return jax.random.key_data(leaf) if _is_key(leaf) else jnp.asarray(leaf)
 
 
 def _as_type_of(like: Any, data: Array) -> Array:

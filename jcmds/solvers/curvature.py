@@ -33,9 +33,8 @@ class Curvature:
         """Drop the entries that the model ignores, and the rigid motions."""
         problem, parts = self.problem, self.flat.unravel(vector)
         free = jnp.where(problem.free_rows | problem.gaps, parts.free, 0)
-        vector = ravel_pytree(replace(parts, effects=problem.constrain(parts.effects), free=free))[
-            0
-        ]
+        parts = replace(parts, effects=problem.constrain(parts.effects), free=free)
+        vector = ravel_pytree(parts)[0]
         return vector - self.idle @ (self.idle_inverse @ vector)
 
     @precise

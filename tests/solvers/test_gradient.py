@@ -44,6 +44,7 @@ def exported():
 def made(make):
     parameters = inspect.signature(make).parameters.values()
     needed = [p.name for p in parameters if p.default is p.empty or p.name == "key"]
+    needed += ["learning_rate"] * (make is optax.adadelta)  # its default, None, makes it climb
     return make(**{name: REQUIRED[name] for name in needed})
 
 
@@ -107,6 +108,12 @@ def test_a_line_search_on_some_parameters_is_refused():
     parts = optax.partition({"a": optax.lbfgs(), "b": INNER}, Params("a", "b", "b"))
     with pytest.raises(InputError, match="a line search must see all"):
         jax.eval_shape(lambda: run(parts))
+
+
+@pytest.mark.slow
+def test_an_optimizer_that_climbs_is_pointed_out():
+    with pytest.warns(jcmds.FitWarning, match="ended above its start"):
+        jcmds.fit(toy().dissimilarities, solver=optax.adadelta(), init="spectral", max_iter=30)
 
 
 @pytest.mark.slow
