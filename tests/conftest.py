@@ -36,6 +36,13 @@ def kinship():
     return datasets.kinship()
 
 
+@pytest.fixture(autouse=True)
+def single_precision():
+    """Importing scikit-bio turns x64 on for the whole process."""
+    if jax.config.jax_enable_x64:
+        jax.config.update("jax_enable_x64", False)
+
+
 @pytest.fixture
 def x64():
     """For tests of the pure functions. `fit` chooses its own precision."""
