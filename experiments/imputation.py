@@ -108,7 +108,7 @@ def measure(data: str, seed: int) -> Iterator[Row]:
         guesses = {missing: result.imputed[gaps, column] for missing, result in fits.items()}
         guesses |= rivals(square, known[name])
         row = {method: error(guess, values, gaps) for method, guess in guesses.items()}
-        row |= honesty(fits["auto"], values, column) | maps
+        row |= {**honesty(fits["auto"], values, column), **maps}
         row["placed"] = error(placed.imputed[:, column], values, new)
         yield row | {"placed_right": honesty(placed, values[new], column)["right"]}
 

@@ -44,10 +44,9 @@ def fit_and_impute(job: Job, observed: Observed) -> Record:
     if not calibrated:
         return replace(job.run(as_known(features, chosen)), imputer=imputer)
 
-    gaps, record = _Gaps(job, imputer, learner, objects, cells, chosen, chances), None
-    if len(cells) >= LARGE and gaps.free_cells_look_hopeless():
-        record = gaps.fit_held_first()
-    record = record or gaps.fit_free_first()
+    gaps = _Gaps(job, imputer, learner, objects, cells, chosen, chances)
+    hold_first = len(cells) >= LARGE and gaps.free_cells_look_hopeless()
+    record = (gaps.fit_held_first() if hold_first else None) or gaps.fit_free_first()
     _warn_if_uninformed(learner, table.gaps)
     return record
 
@@ -95,7 +94,7 @@ class _Gaps:
         if lacking.sum() < LARGE // 10:
             return False
         axes = evidence.objects.points[:, : self.n_map_axes]
-        for column in np.flatnonzero(lacking.any(0)):
+        for column in np.flatnonzero(lacking.any(0)).tolist():
             rows = evidence.rows[column]
             values = evidence.targets(column, evidence.cells[rows, column])
             inputs = np.column_stack([axes[rows], np.ones(len(rows))])
@@ -146,14 +145,14 @@ def _worth_a_refit(learner: Learner, changes: np.ndarray) -> bool:
     """
     squares = (changes / learner.evidence.spread) ** 2
     losses = 0.0
-    for column in np.flatnonzero(squares.any(0)):
+    for column in np.flatnonzero(squares.any(0)).tolist():
         misses = learner.number_model(column).misses
         losses += np.count_nonzero(squares[:, column]) * np.nanmean(np.append(misses, 0) ** 2)
     return bool(squares.sum() > (SLIGHT**2 if losses > ACCURATE**2 else 1))
 
 
 def _warn_if_uninformed(learner: Learner, gaps: np.ndarray) -> None:
-    for column in np.flatnonzero(gaps.any(0)):
+    for column in np.flatnonzero(gaps.any(0)).tolist():
         feature, number = learner.features[column], learner.is_number[column]
         model = learner.number_model(column) if number else learner.level_model(column)
         if not model.informed:

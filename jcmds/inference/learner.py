@@ -67,7 +67,7 @@ class Learner:
         """`cells` with the likeliest level in each gap of a category, and `Beliefs.chances`."""
         chosen, spans = cells.copy(), level_spans(self.features)
         chances = np.zeros((len(cells), spans[-1].stop))
-        for column in np.flatnonzero(~self.is_number):
+        for column in np.flatnonzero(~self.is_number).tolist():
             gaps, part = np.isnan(cells[:, column]), chances[:, spans[column]]
             part[np.flatnonzero(~gaps), cells[~gaps, column].astype(int)] = 1
             if gaps.any():
@@ -116,5 +116,5 @@ class Learner:
         return errors
 
     def _missing_numbers(self, cells: np.ndarray) -> Iterator[tuple[int, np.ndarray, NumberModel]]:
-        for column in np.flatnonzero(self.is_number & np.isnan(cells).any(0)):
+        for column in np.flatnonzero(self.is_number & np.isnan(cells).any(0)).tolist():
             yield column, np.isnan(cells[:, column]), self.number_model(column)

@@ -1,6 +1,7 @@
 """New objects on a fitted map, with their gaps filled as the fit filled its own."""
 
 from dataclasses import fields, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -72,7 +73,8 @@ class Newcomers:
         """`Record.held_out`, for gaps like those of `table`."""
         assert self.learner is not None
         cells = as_cells(table.features, table.known)
-        return self.learner.held_out(cells, blended=self._verdicts(self.learner, cells)[1].any())
+        blended = bool(self._verdicts(self.learner, cells)[1].any())
+        return self.learner.held_out(cells, blended)
 
     def place(
         self, targets: np.ndarray, table: Table, weights: np.ndarray | None = None
@@ -158,7 +160,7 @@ class Newcomers:
 
 def _amended(placed: Placement, rows: np.ndarray, some: Placement) -> Placement:
     """`placed` with `some` other placements for its `rows`."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for name in (field.name for field in fields(placed) if field.name != "trend"):
         if isinstance(values := getattr(placed, name), np.ndarray):
             changes[name] = values.copy()
