@@ -59,7 +59,8 @@ def geodesic(
             )
         links = bridged
 
-    graph = csr_array((lengths[links], links.nonzero()), shape=links.shape)
+    ends = tuple(end.astype(np.int32) for end in links.nonzero())  # SciPy 1.14 takes no other
+    graph = csr_array((lengths[links], ends), shape=links.shape)
     paths = csgraph.dijkstra(graph, directed=False)
     paths = np.minimum(paths, paths.T)  # the two directions round differently
     return labelled(paths[np.ix_(twins, twins)], labels)
