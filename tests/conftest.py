@@ -54,6 +54,6 @@ def x64():
 def room_for_programs():
     """JAX keeps every program, and Linux gives a process 65,530 memory maps to hold them."""
     maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+    if maps.exists() and maps.read_bytes().count(b"\n") > 32_000:
         jax.clear_caches()
         gc.collect()
