@@ -83,6 +83,7 @@ def test_a_mostly_missing_matrix_is_a_list_with_a_good_start(kind, monkeypatch):
     assert procrustes_statistic(result.embedding, points) < 1e-6
 
 
+@slow
 def test_specificities_are_recovered_without_noise():
     data, own = toy(), np.linspace(0, 2, N)
     points = np.hstack([data.true_embedding, data.true_known @ EFFECTS])
@@ -129,7 +130,8 @@ def test_gradients_go_through_a_list_with_specificities_and_a_loss(x64):
     np.testing.assert_allclose(summary(pairs.values)[1] @ step, (ahead - behind) / 2, rtol=1e-4)
 
 
-@pytest.mark.parametrize("loss", mostly_slow("huber", lambda r: jnp.log1p(25 * r**2)))
+@slow
+@pytest.mark.parametrize("loss", ["huber", lambda r: jnp.log1p(25 * r**2)])
 def test_a_robust_loss_discounts_the_wrong_pairs(loss):
     data = toy(gaps=None, noise=0.02)
     square, wrong = data.dissimilarities.copy(), [(0, 5), (2, 9), (7, 8)]

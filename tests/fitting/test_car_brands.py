@@ -8,7 +8,6 @@ import pytest
 import jcmds
 from jcmds.datasets import car_brands
 from jcmds.metrics import average_canonical_correlation, imputation_mse
-from tests.marks import mostly_slow
 
 
 def scores(hide=None, **options):
@@ -25,9 +24,10 @@ def scores(hide=None, **options):
     return np.median(rows, axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gaps",
-    mostly_slow({"missing_cells": 0.45}, {"hide": np.arange(100)[:, None] % 4 == np.arange(4)}),
+    [{"missing_cells": 0.45}, {"hide": np.arange(100)[:, None] % 4 == np.arange(4)}],
     ids=["45% of cells", "one cell in every row"],
 )
 def test_scattered_gaps(gaps):

@@ -12,6 +12,7 @@ from tests.toy import N, naive_stress
 CARS = car_brands(1500, complete=0.5, noise=0)
 
 
+@pytest.mark.slow
 def test_landmarks_recover_the_map_in_chunks_of_any_size(monkeypatch):
     result = jcmds.fit_landmarks(CARS.features, CARS.known, 3, n_landmarks=100, n_restarts=2)
     assert (len(result.landmarks), result.stress_is_estimate) == (100, True)
