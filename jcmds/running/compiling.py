@@ -4,6 +4,7 @@ JAX takes compiler options only on an outermost `jit`, so the pure functions can
 """
 
 import contextlib
+import copyreg
 import functools
 import os
 import pickle
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.layout import Layout
 
 from jcmds.model.numerics import default_device, precise
 from jcmds.running import store
@@ -44,6 +46,10 @@ class Pending(NamedTuple):
 
 _programs: dict[Any, Pending] = {}
 _unknown_options: set[str] = set()
+
+# JAX compares this marker by identity, but pickles a copy. The arrays from a stored program would
+# then have types that match no others, and a `lax.cond` over them would fail.
+copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,14 @@ def test_a_program_is_compiled_once(root):
     assert [root(), root()] == [True, False]
 
 
+def test_what_a_stored_program_returns_is_like_any_other_array(root):
+    root()
+    assert not root()
+    stored = compiling.compiled(safe_sqrt, work=0)(np.float32(4))
+    assert jax.typeof(stored) == jax.typeof(np.float32(2))
+    assert jax.jit(lambda x: jax.lax.cond(x > 0, lambda: x, lambda: np.float32(0)))(stored) == 2
+
+
 def test_settings_and_code_are_part_of_the_key(root, monkeypatch):
     root()
     with jax.default_matmul_precision("bfloat16"):
