@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jcmds.model.numerics import safe_divide
+from jcmds.model.numerics import Map, safe_divide
 from jcmds.solvers.loop import Attempt, Method, Point
 
 N_SECANTS = 6
@@ -22,27 +22,32 @@ SUFFICIENT_DECREASE = 1e-4
 
 
 class Memory(NamedTuple):
-    """What the last few steps showed, newest first. A row of zeros has no effect."""
+    """What the last few steps showed, in a ring, so that a step writes one row and moves none."""
 
     moves: Array  # S: the changes of position
     turns: Array  # Y: the changes of gradient
     preconditioned: Array  # M⁻¹Y, so that a direction needs no further use of M⁻¹
     curvatures: Array  # the diagonal of S Yᵀ
-    inverse: Array  # the inverse of the lower triangle of S Yᵀ
-    stretch: Array  # the multiple of the majorization step that the newest row calls for
+    inverse: Array  # of the lower triangle of S Yᵀ, newest first; 0 for a row that is not in use
+    spare: Array  # the row that the next trial is written to
+    stretch: Array  # the multiple of the majorization step that the newest row calls for, or 0
     length: Array  # the share of the quasi-Newton step to try next
 
 
-def accelerated(evaluate: Callable[[Array], Point], eps: Array | None = None) -> Method:
-    """`eps` is the precision of `evaluate`, if that is not its dtype's."""
+def accelerated(
+    evaluate: Callable[[Array], Point], scaling: Callable[[Point], Map], eps: Array | None
+) -> Method:
+    """`scaling` refines the metric at a point. `eps` is `evaluate`'s precision, if not its own."""
 
     def begin(position: Array) -> tuple[Point, Memory]:
-        rows = jnp.zeros((N_SECANTS, len(position)), position.dtype)
-        inverse, one = jnp.zeros((N_SECANTS, N_SECANTS), rows.dtype), jnp.ones((), rows.dtype)
-        return Point.blank(position), Memory(rows, rows, rows, inverse[0], inverse, one, one)
+        rows = jnp.zeros((N_SECANTS + 1, len(position)), position.dtype)
+        inverse, one = jnp.zeros((len(rows),) * 2, rows.dtype), jnp.ones((), rows.dtype)
+        memory = Memory(rows, rows, rows, inverse[0], inverse, jnp.int32(0), 0 * one, one)
+        return Point.blank(position), memory
 
     def attempt(point: Point, memory: Memory) -> Attempt:
-        direction = _direction(point, memory)
+        scale = scaling(point)
+        direction = _direction(point, memory, scale)
         direction = jnp.where(point.gradient @ direction < 0, direction, point.change)
         move = memory.length * direction
         trial = evaluate(point.position + move)
@@ -52,10 +57,8 @@ def accelerated(evaluate: Callable[[Array], Point], eps: Array | None = None) ->
         gain = -SUFFICIENT_DECREASE * (point.gradient @ move)
         accepted = trial.stress <= point.stress - gain + rounding
         accepted |= (memory.length == 0) | point.is_blank
-        # A trial that overshot is forgotten: its curvature would mislead the steps after it.
-        onward = trial, _learn(memory, point, trial)
-        again = point, memory._replace(length=memory.length / 2)
-        point, memory = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), onward, again)
+        memory = _learn(memory, point, trial, accepted, scale)
+        point = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), trial, point)
         return Attempt(point, memory, accepted)
 
     return Method(begin, attempt)
@@ -66,33 +69,39 @@ def _root(stress: Array) -> Array:
     return jnp.maximum(jnp.sqrt(jnp.abs(stress)), jnp.abs(stress))
 
 
-def _direction(point: Point, memory: Memory) -> Array:
+def _direction(point: Point, memory: Memory, scale: Map) -> Array:
     """The two-loop recursion, with each loop as one triangular product (Byrd et al., 1994)."""
     first = memory.inverse @ (memory.moves @ point.gradient)
-    direction = memory.stretch * (point.change + first @ memory.preconditioned)
+    direction = memory.stretch * scale(point.change + first @ memory.preconditioned)
     second = (memory.curvatures * first + memory.turns @ direction) @ memory.inverse
     return direction - second @ memory.moves
 
 
-def _learn(memory: Memory, point: Point, trial: Point) -> Memory:
+def _learn(memory: Memory, point: Point, trial: Point, accepted: Array, scale: Map) -> Memory:
+    """A trial that overshot is forgotten: its curvature would mislead the steps after it."""
     move, turn = trial.position - point.position, trial.gradient - point.gradient
     preconditioned = point.change - trial.change
-    curvature, size = move @ turn, turn @ preconditioned
-    convex = (curvature > 0) & (size > 0) & jnp.isfinite(size / curvature + 1 / curvature)
+    curvature, size = move @ turn, turn @ scale(preconditioned)
+    convex = accepted & (curvature > 0) & (size > 0)
+    convex &= jnp.isfinite(size / curvature + 1 / curvature)
 
-    def push(new: Array, old: Array) -> Array:
-        return jnp.concatenate([jnp.where(convex, new, 0)[None], old[:-1]])
+    def write(rows: Array, row: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(rows, jnp.where(convex, row, 0), memory.spare, 0)
 
     # A triangle that gains a first column keeps the rest of its inverse.
-    column = push(jnp.ones_like(size), -memory.inverse @ (memory.moves @ turn)) / curvature
-    rest = jnp.pad(memory.inverse[:-1, :-1], [(1, 0), (0, 0)])
+    moves, after = write(memory.moves, move), (memory.spare + 1) % (N_SECANTS + 1)
+    new, oldest = (jnp.arange(N_SECANTS + 1, dtype=jnp.int32) == k for k in (memory.spare, after))
+    column = jnp.where(new, 1, -memory.inverse @ (moves @ turn)) / curvature
+    inverse = jnp.where(new[None] & convex, column[:, None], memory.inverse)
+    onward = jnp.where(convex | point.is_blank, 1, 2 * memory.length)
     return Memory(
-        moves=push(move, memory.moves),
-        turns=push(turn, memory.turns),
-        preconditioned=push(preconditioned, memory.preconditioned),
-        curvatures=push(curvature, memory.curvatures),
-        inverse=jnp.concatenate([jnp.where(convex, column, 0)[:, None], rest], axis=1),
+        moves=moves,
+        turns=write(memory.turns, turn),
+        preconditioned=write(memory.preconditioned, preconditioned),
+        curvatures=jnp.where(new & convex, curvature, memory.curvatures),
+        inverse=jnp.where(oldest[:, None] & accepted, 0, inverse),
+        spare=jnp.where(accepted, after, memory.spare),
         stretch=jnp.where(convex, safe_divide(curvature, size), memory.stretch),
         # Where stress curves downward, as it does on leaving a saddle, the steps must grow.
-        length=jnp.where(convex | point.is_blank, 1, 2 * memory.length),
+        length=jnp.where(accepted, onward, memory.length / 2),
     )

@@ -10,11 +10,13 @@ from jax.flatten_util import ravel_pytree
 
 from jcmds.errors import InputError, listing
 from jcmds.model.majorization import is_bounded, majorize, precondition, stress_and_gradient
+from jcmds.model.numerics import Map
 from jcmds.model.objective import stress
 from jcmds.model.problem import Params, Problem
 from jcmds.solvers.accelerated import accelerated
 from jcmds.solvers.gradient import gradient_method
 from jcmds.solvers.loop import Attempt, Method, Point
+from jcmds.solvers.short_axes import has_short_axes, lengthening
 from jcmds.solvers.units import units
 
 
@@ -57,6 +59,12 @@ class Flat:
         value, gradient, change = majorize(self.problem, self.unravel(position))
         return Point(position, value, ravel_pytree(gradient)[0], ravel_pytree(change)[0])
 
+    def scaling(self, point: Point) -> Map:
+        if not has_short_axes(self.problem):
+            return lambda change: change
+        lengthen = lengthening(self.problem, self.unravel(point.position), point.stress)
+        return lambda change: ravel_pytree(lengthen(self.unravel(change)))[0]
+
 
 def _smacof(flat: Flat) -> Method:
     """The paper's iteration."""
@@ -68,9 +76,8 @@ def _smacof(flat: Flat) -> Method:
 
 def _accelerated(flat: Flat) -> Method:
     coarse, exact = flat.problem.coarse, jnp.finfo(flat.problem.known.dtype).eps
-    if coarse is None:
-        return accelerated(flat.evaluate)
-    return accelerated(flat.evaluate, jnp.where(coarse, float(jnp.finfo("float32").eps), exact))
+    eps = None if coarse is None else jnp.where(coarse, float(jnp.finfo("float32").eps), exact)
+    return accelerated(flat.evaluate, flat.scaling, eps)
 
 
 SOLVERS: dict[str, Callable[[Flat], Method]] = {"accelerated": _accelerated, "smacof": _smacof}
