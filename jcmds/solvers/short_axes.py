@@ -42,7 +42,7 @@ def lengthening(problem: Problem, params: Params, stress: Array) -> Callable[[Pa
         if not problem.form.complete:
             free = jnp.where(problem.free_rows, free @ known, typical * free)
         private = change.private
-        if params.private is not None:
+        if private is not None and params.private is not None:
             private /= (params.private / problem.scale) ** 2 + damping
         return Params(change.embedding @ unknown, change.effects @ known, free, private)
 

@@ -39,7 +39,8 @@ def test_they_save_passes_and_end_at_the_same_stress(trait, monkeypatch):
     monkeypatch.setattr(methods, "has_short_axes", lambda problem: False)
     plain = solve()
 
-    assert lengthened.converged and plain.converged
+    assert lengthened.converged
+    assert plain.converged
     assert is_monotone(lengthened.history)
     assert lengthened.stress == pytest.approx(float(plain.stress), rel=1e-6)
     assert int(lengthened.n_passes) < 0.7 * int(plain.n_passes)
