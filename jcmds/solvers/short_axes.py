@@ -6,16 +6,18 @@ axes of Ṽ are short, and majorization creeps along them. Dividing its step by 
 It acts on the columns of the parameters and H on their rows, so the metric stays symmetric.
 """
 
+import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
-from jax.scipy.linalg import cho_solve
+from jax import Array, lax
 
+from jcmds.model.numerics import solve_small
 from jcmds.model.problem import Params, Problem
 from jcmds.model.sweep import MOST_UNROLLED
 
 DAMPING = 0.1  # times the size of the residuals; less helps simulated data, and slows real data
+MOST_PIVOTS = 64  # in one block of an inversion
 
 
 def has_short_axes(problem: Problem) -> bool:
@@ -29,9 +31,7 @@ def lengthening(problem: Problem, params: Params, stress: Array) -> Callable[[Pa
     damping = jnp.clip(DAMPING * jnp.sqrt(jnp.abs(stress)), least, 1)
 
     def inverse_shares(spread: Array) -> Array:
-        identity = jnp.eye(len(spread), dtype=spread.dtype)
-        factor = jnp.linalg.cholesky(spread / problem.total + damping * identity)
-        return cho_solve((factor, True), identity)
+        return _invert(spread / problem.total + damping * jnp.eye(len(spread), dtype=spread.dtype))
 
     unknown = inverse_shares(params.embedding.T @ problem.laplacian.times(params.embedding))
     known = inverse_shares(params.effects.T @ problem.regression.gram @ params.effects)
@@ -47,3 +47,22 @@ def lengthening(problem: Problem, params: Params, stress: Array) -> Callable[[Pa
         return Params(change.embedding @ unknown, change.effects @ known, free, private)
 
     return lengthen
+
+
+def _invert(matrix: Array) -> Array:
+    """The inverse of a positive matrix of order 1, by the sweep operator on blocks of pivots.
+
+    LAPACK's threads spin on after a call, and would halve the speed of the pass that follows.
+    """
+    q = len(matrix)
+    n_blocks = math.ceil(q / MOST_PIVOTS)
+    size = math.ceil(q / n_blocks)
+    identity = jnp.eye(n_blocks * size, dtype=matrix.dtype)
+
+    def sweep(k: Array, table: Array) -> Array:
+        rows, own = (lax.dynamic_slice_in_dim(whole, k * size, size) for whole in (table, identity))
+        pivots = lax.dynamic_slice_in_dim(rows, k * size, size, axis=1)
+        inverse = solve_small(pivots, identity[:size, :size])
+        return table - (rows - own).T @ (inverse @ (rows - own)) - 2 * jnp.diag(own.sum(0))
+
+    return -lax.fori_loop(0, n_blocks, sweep, identity.at[:q, :q].set(matrix))[:q, :q]

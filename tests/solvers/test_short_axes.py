@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds.diagnostics import is_monotone
-from jcmds.solvers import methods
+from jcmds.solvers import methods, short_axes
 from tests.marks import mostly_slow
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -44,3 +44,9 @@ def test_they_save_passes_and_end_at_the_same_stress(trait, monkeypatch):
     assert is_monotone(lengthened.history)
     assert lengthened.stress == pytest.approx(float(plain.stress), rel=1e-6)
     assert int(lengthened.n_passes) < 0.7 * int(plain.n_passes)
+
+
+def test_the_inverse_holds_over_several_blocks_and_a_ragged_last_one():
+    axes = np.random.default_rng(0).normal(size=(2 * short_axes.MOST_PIVOTS + 3, 5))
+    shares = axes @ axes.T / np.sum(axes**2) + 1e-3 * np.eye(len(axes))
+    np.testing.assert_allclose(shares @ short_axes._invert(shares), np.eye(len(axes)), atol=1e-9)
