@@ -22,6 +22,7 @@ from jcmds.solvers.methods import make_method
 from jcmds.solvers.starts import random_start
 
 FULL_PASSES = 1500  # times a device's `pairs` make a slice of about a second, so Ctrl-C is felt
+FEWEST_PASSES = 4  # in a slice, which copies the memory of its runs and so costs half a pass more
 TYPICAL_PASSES = 100
 MANY_STARTS = 512  # these repay wide lanes and thorough compiling, however small the problem
 MOST_PER_CORE = 2**18  # pairs; XLA itself shares out the kernels of more
@@ -83,7 +84,7 @@ class Lanes:
         mesh = mesh_of(devices, "lanes") if len(devices) > 1 else None
         self._setup = Setup(solver, n_components, mesh, capacity.passes)
         self._budget = np.int32(
-            np.clip(FULL_PASSES * capacity.pairs / (each * work), 1, capacity.passes)
+            np.clip(FULL_PASSES * capacity.pairs / (each * work), FEWEST_PASSES, capacity.passes)
         )
         self._work = each * work * TYPICAL_PASSES
         effort = np.inf if n_starts > MANY_STARTS else self._work
