@@ -14,7 +14,7 @@ from jcmds.engine.options import Options, choose_dtype, form_of
 from jcmds.engine.report import Report
 from jcmds.engine.runner import Runner, Solved
 from jcmds.engine.starts import Given, Plan, count_starts, plan_starts
-from jcmds.engine.storage import Storage
+from jcmds.engine.storage import Storage, padded_size
 from jcmds.engine.units import Units
 from jcmds.inputs.features import spans
 from jcmds.inputs.known import Table
@@ -136,6 +136,8 @@ class Job:
         program = compiled(_assemble, 3, 4, 5, work=2 * self.targets.size)
         problem = program(tuple(pairs.values()), table, loss, weighting, form, inverted)
         problem = replace(problem, **pairs | ({"weights": problem.weights} if weighting else {}))
+        if form.complete:
+            problem = replace(problem, repeats=_repeats(fetch(problem.known)))
         if form.level != "ratio":
             return problem
         may_be_coarse = self.dtype == np.float64 and storage.n_pairs >= FEWEST_COARSE
@@ -162,6 +164,15 @@ class Job:
 
     def _precision(self) -> Any:
         return jax.enable_x64(self.dtype == np.float64)
+
+
+def _repeats(known: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """`Problem.repeats`, padded as N is, if that at least halves the product V B."""
+    rows = np.ascontiguousarray(known).view(f"V{known[0].nbytes}").ravel()
+    _, distinct, own = np.unique(rows, return_index=True, return_inverse=True)
+    if 2 * (size := padded_size(len(distinct))) > len(known):
+        return None
+    return np.resize(distinct, size).astype(np.int32), own.astype(np.int32)
 
 
 def _assemble(

@@ -98,6 +98,8 @@ class Problem:
     # Only on the way to a start: what every d² gains, and whether passes run in float32.
     smoothing: Any = None
     coarse: Any = None
+    # If V repeats its rows, as categories do: one object for each distinct row, and whose each has.
+    repeats: tuple[Any, Any] | None = None
 
     @property
     def n_objects(self) -> int:
@@ -166,7 +168,8 @@ class Problem:
     @precise
     def configuration(self, params: Params) -> Array:
         """X = [U, Ṽ], (N, p + q), whose Euclidean distances approximate the dissimilarities."""
-        explained = self.filled(params) @ self.constrain(params.effects)
+        distinct, own = self.repeats or (slice(None), slice(None))
+        explained = (self.filled(params)[distinct] @ self.constrain(params.effects))[own]
         if not self.form.complete:
             explained = jnp.where(self.free_rows, params.free, explained)
         return jnp.concatenate([params.embedding, explained], axis=1)
