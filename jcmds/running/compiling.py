@@ -142,6 +142,8 @@ if hasattr(os, "register_at_fork"):  # a child has the pool, but none of its thr
 
 
 def _outline(leaf: Any) -> tuple[Any, ...]:
+    if isinstance(leaf, np.ndarray):  # as most are, at every slice, and `typeof` is slow
+        return leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype), None
     kind, sharding = jax.typeof(leaf), getattr(leaf, "sharding", None)
     spread = sharding if sharding is not None and sharding.num_devices > 1 else None
     return kind.shape, kind.dtype, spread

@@ -125,7 +125,8 @@ class _Race:
         numbers, before = batch
         after, records = self.lanes.advance(before)
         firsts, lasts = (before.n_iter >= 0).astype(int), after.n_iter - before.n_iter.clip(0)
-        for k, record, first, last in zip(numbers, records, firsts, lasts, strict=True):
+        spans = np.column_stack([numbers, firsts, lasts]).tolist()
+        for (k, first, last), record in zip(spans, records, strict=True):
             self.histories[k].append(record[first : last + 1])
         return _Batch(numbers, after)
 
@@ -133,13 +134,16 @@ class _Race:
         """Record the runs that have ended, and return the others."""
         numbers, runs = batch
         ended = runs.status != Status.RUNNING
-        for lane, k in zip(np.flatnonzero(ended), numbers[ended], strict=True):
-            self.status[k], history = runs.status[lane], self.histories.pop(k)
-            self.stress[k] = np.nan if self.status[k] == Status.FAILED else runs.point.stress[lane]
-            if (self.stress[k], k) < self.winner[:2]:  # never true of NaN
-                self.winner = Winner(self.stress[k], k, runs.n_passes[lane], np.hstack(history))
-            if self.status[k] != Status.FAILED:
-                self.leaders[k] = runs.point.position[lane].copy()
+        stress = np.where(runs.status == Status.FAILED, np.nan, runs.point.stress)
+        self.status[numbers[ended]], self.stress[numbers[ended]] = runs.status[ended], stress[ended]
+        histories = {k: self.histories.pop(k) for k in numbers[ended].tolist()}
+        order = np.lexsort([numbers, stress])
+        for lane in order[(ended & ~np.isnan(stress))[order]][:N_LEADERS]:
+            k = numbers[lane]
+            self.leaders[k] = runs.point.position[lane].copy()
+            if (self.stress[k], k) < self.winner[:2]:
+                history = np.hstack(histories[k])
+                self.winner = Winner(self.stress[k], k, runs.n_passes[lane], history)
         ranked = sorted(self.leaders, key=lambda k: (self.stress[k], k))
         self.leaders = {k: self.leaders[k] for k in ranked[:N_LEADERS]}
         lowest = np.fmin.reduce(runs.point.stress, initial=self.winner.stress)

@@ -19,6 +19,7 @@ from jcmds.solvers.loop import Attempt, Method, Point
 
 N_SECANTS = 6
 SUFFICIENT_DECREASE = 1e-4
+LONGEST_MASKED = 512  # parameters; small runs go under `vmap`, where an index would cost a copy
 
 
 class Memory(NamedTuple):
@@ -84,13 +85,17 @@ def _learn(memory: Memory, point: Point, trial: Point, accepted: Array, scale: M
     curvature, size = move @ turn, turn @ scale(preconditioned)
     convex = accepted & (curvature > 0) & (size > 0)
     convex &= jnp.isfinite(size / curvature + 1 / curvature)
+    after = (memory.spare + 1) % (N_SECANTS + 1)
+    new, oldest = (jnp.arange(N_SECANTS + 1, dtype=jnp.int32) == k for k in (memory.spare, after))
 
     def write(rows: Array, row: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(rows, jnp.where(convex, row, 0), memory.spare, 0)
+        row = jnp.where(convex, row, 0)
+        if len(row) <= LONGEST_MASKED:
+            return jnp.where(new[:, None], row[None], rows)
+        return lax.dynamic_update_index_in_dim(rows, row, memory.spare, 0)
 
     # A triangle that gains a first column keeps the rest of its inverse.
-    moves, after = write(memory.moves, move), (memory.spare + 1) % (N_SECANTS + 1)
-    new, oldest = (jnp.arange(N_SECANTS + 1, dtype=jnp.int32) == k for k in (memory.spare, after))
+    moves = write(memory.moves, move)
     column = jnp.where(new, 1, -memory.inverse @ (moves @ turn)) / curvature
     inverse = jnp.where(new[None] & convex, column[:, None], memory.inverse)
     onward = jnp.where(convex | point.is_blank, 1, 2 * memory.length)
