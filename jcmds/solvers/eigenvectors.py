@@ -1,5 +1,7 @@
 """The leading eigenvectors of a matrix that is known only by its products."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -8,6 +10,7 @@ from jcmds.model.problem import Problem
 
 EXACT_UP_TO = 128  # objects; beyond that, subspace iteration is quicker than a full decomposition
 FLOOR = 1e-4  # of the largest eigenvalue; no step could revive an axis that starts at zero
+UNTHREADED = 8000  # entries; for more, LAPACK wakes threads that spin on and slow the next passes
 
 
 def floored_root(values: Array, floor: float = FLOOR) -> Array:
@@ -26,7 +29,7 @@ def leading_eigenvectors(
     else:
 
         def refine(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            basis = jnp.linalg.qr(state[1])[0]
+            basis = _orthonormal(state[1])
             return basis, product(basis)
 
         block = jnp.where(problem.real, generic((n, n_vectors + n_spare), dtype), 0)
@@ -34,3 +37,16 @@ def leading_eigenvectors(
         values, turn = jnp.linalg.eigh(basis.T @ image)
         vectors = basis @ turn
     return values[::-1][:n_vectors], vectors[:, ::-1][:, :n_vectors]
+
+
+def _orthonormal(block: Array) -> Array:
+    """The Q of a QR factorization. A tall block goes by parts (Demmel et al., 2012)."""
+    n, k = block.shape
+    n_parts = math.ceil(n * k / UNTHREADED)
+    if n_parts == 1 or n < 2 * k * n_parts:
+        return jnp.linalg.qr(block)[0]
+    # Rows are dealt out in turn, so a part has at most one of padding, which stays at 0.
+    parts = jnp.pad(block, [(0, -n % n_parts), (0, 0)]).reshape(-1, n_parts, k).swapaxes(0, 1)
+    bases, triangles = jnp.linalg.qr(parts)
+    turns = jnp.linalg.qr(triangles.reshape(-1, k))[0].reshape(n_parts, k, k)
+    return (bases @ turns).swapaxes(0, 1).reshape(-1, k)[:n]

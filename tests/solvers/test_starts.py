@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import jcmds
+from jcmds.solvers.eigenvectors import _orthonormal
 from tests.marks import mostly_slow
 from tests.toy import P, toy
 
@@ -54,3 +55,11 @@ def test_a_floor_keeps_a_negative_coefficient_alive():
         np.linalg.matrix_rank(jcmds.closed_form(problem, P, floor=f).effects) for f in (0.0, 1e-4)
     ]
     assert ranks == [1, 2]
+
+
+def test_a_tall_block_of_low_rank_gets_a_whole_orthonormal_basis():
+    random = np.random.default_rng(0)
+    block = random.normal(size=(1501, 3)) @ random.normal(size=(3, 16))
+    basis = np.asarray(jax.jit(_orthonormal)(block))
+    np.testing.assert_allclose(basis.T @ basis, np.eye(16), atol=1e-12)
+    np.testing.assert_allclose(basis @ (basis.T @ block), block, atol=1e-11)
