@@ -3,6 +3,7 @@
 Each pair is stored from both of its ends, so that a pass gathers and hardly scatters. An object's
 neighbours fill as many lists of one fixed length as they need, so a hub costs no more than its own
 pairs. A block is (length, lists): the lists go last, so that sums run along whole vectors.
+Lists whose neighbours have nearby numbers go together, so that most gathers hit the cache.
 """
 
 import functools
@@ -23,6 +24,7 @@ from jcmds.model.numerics import default_device
 
 CPU_BLOCK_PLACES, ACCELERATOR_BLOCK_PLACES = 2**15, 2**22
 LONGEST_LIST = 16
+ZONE = 2**15  # objects whose coordinates a cache holds with ease
 
 
 @register_dataclass
@@ -44,7 +46,7 @@ class Pairs:
 @register_dataclass
 @dataclass(frozen=True)
 class Lists:
-    owners: Any  # the object whose list it is, (blocks, 1, lists), in rising order
+    owners: Any  # the object whose list it is, (blocks, 1, lists)
     neighbours: Any  # (blocks, length, lists)
     sources: Any  # for each of those, the number of its pair among those given, or M if it has none
     n_objects: int = field(metadata={"static": True})
@@ -125,14 +127,20 @@ class Lists:
             return jnp.zeros_like(values), extras
         collect = jax.ops.segment_min if shortest else jax.ops.segment_sum
         sums = sums.swapaxes(1, 2).reshape(-1, values.shape[1])
-        return collect(sums, self.owners.ravel(), len(values), indices_are_sorted=True), extras
+        return collect(sums, self.owners.ravel(), len(values)), extras
 
 
 def _arrange(first: Any, second: Any, n_objects: int, shape: Any) -> tuple[np.ndarray, ...]:
     (n_blocks, length, n_lists), m = shape, len(first)
-    # One sort of (object, place) as a single integer is far quicker than an argsort.
+    others = np.concatenate([second, first], dtype=np.int32, casting="unsafe")
+    degrees = np.bincount(others, minlength=n_objects)
+    n_zones = min(math.ceil(n_objects / ZONE), 2**31 // n_objects)
+    zone = math.ceil(n_objects / n_zones)
+
+    # One sort of (object, neighbour's zone, place) as one integer is far quicker than an argsort.
     keys = np.concatenate([first, second], dtype=np.int64, casting="unsafe")
-    degrees = np.bincount(keys, minlength=n_objects)
+    keys *= n_zones
+    keys += others // zone
     keys <<= 32
     keys |= np.arange(2 * m, dtype=np.uint32)
     keys.sort()
@@ -150,7 +158,12 @@ def _arrange(first: Any, second: Any, n_objects: int, shape: Any) -> tuple[np.nd
     def spread(values: np.ndarray, otherwise: int) -> np.ndarray:
         lists = np.full(taken.shape, otherwise, np.int32)
         lists[taken] = values
-        return np.ascontiguousarray(lists.reshape(n_blocks, n_lists, length).swapaxes(1, 2))
+        return lists
 
-    neighbours = spread(np.concatenate([second, first], dtype=np.int32, casting="unsafe")[order], 0)
-    return owners.reshape(n_blocks, 1, n_lists), neighbours, spread(order % np.uint32(m), m)
+    def in_blocks(lists: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(lists[by_zone].reshape(n_blocks, n_lists, -1).swapaxes(1, 2))
+
+    others = spread(others[order], 0)
+    by_zone = np.argsort((others[:, 0] + others.max(1).astype(np.int64)) // 2 // zone, stable=True)
+    others = in_blocks(others)
+    return in_blocks(owners), others, in_blocks(spread(order % np.uint32(m), m))

@@ -39,8 +39,9 @@ def test_tiles_hold_every_pair_once(n, block_rows):
     check_products(found, square, values)
 
 
-@pytest.mark.parametrize("traced", [False, True])
-def test_lists_hold_every_pair_from_both_ends(traced):
+@pytest.mark.parametrize(("traced", "zone"), [(False, 40), (True, 40), (False, 7)])
+def test_lists_hold_every_pair_from_both_ends(traced, zone, monkeypatch):
+    monkeypatch.setattr("jcmds.model.lists.ZONE", zone)
     n, random = 40, np.random.default_rng(0)
     observed = np.triu(random.random((n, n)) < 0.1, 1)
     observed[0, 1:-1], observed[:, -1] = True, False  # a hub, and an object with no pair
