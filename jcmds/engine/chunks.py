@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_OBJECTS = 128
+MOST_OBJECTS = 256
 MOST_VALUES = 2**21  # in any array of a chunk
 FEWEST_ANCHORS = 64
 

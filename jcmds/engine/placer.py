@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import jax
@@ -23,7 +24,7 @@ from jcmds.running.compiling import compiled
 from jcmds.solvers.loop import Status
 from jcmds.solvers.placement import Newcomer, Place, place_point
 
-TYPICAL_PASSES = 200  # over a chunk, for each time that the program is compiled
+TYPICAL_PASSES = 100  # over a chunk, for each time that the program is compiled
 RIDGE = 1e-6  # of the anchors' spread, since they may not span every axis
 
 
@@ -91,8 +92,8 @@ class Placer:
         axes = np.pad(freedom.axes, [(0, 0), (0, int(specific))])
         anchors, starts = self.anchors @ axes, origins @ axes
         fixed, fixed_anchors = origins - starts @ axes.T, self.anchors - anchors @ axes.T
-        parts = []
-        for chunk in self._chunks(targets, weights, axes.shape[1]):
+
+        def newcomers(chunk: Chunk) -> Newcomer:
             rows, columns, own_targets, own_weights = chunk
             offsets, own_anchors = self.offsets[columns], anchors[columns]
             if freedom.axes.shape[1] < len(axes):
@@ -107,7 +108,10 @@ class Placer:
                 "projector": freedom.projectors(rows, axes.shape[1]),
                 "guesses": np.stack([trilaterated, anchors[chunk.nearest]], axis=1),
             }
-            parts.append(_run(Newcomer(**fields), threshold, specific))
+            return Newcomer(**fields)
+
+        batches = map(newcomers, self._chunks(targets, weights, axes.shape[1]))
+        parts = _run(batches, threshold, specific)
         found = jax.tree.map(
             lambda *some: np.concatenate(some, dtype=float)[: len(targets)], *parts
         )
@@ -160,12 +164,13 @@ def _squares_between(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     return squares.clip(min=0)
 
 
-def _run(new: Newcomer, threshold: np.ndarray | None, specific: bool) -> Place:
-    dtype = choose_dtype(None)
-    program = compiled(_place_all, 2, work=new.targets.size * TYPICAL_PASSES, serial=True)
-    arrays = jax.tree.map(lambda part: part.astype(dtype, copy=False), (new, threshold))
+def _run(batches: Iterator[Newcomer], threshold: np.ndarray | None, specific: bool) -> list[Place]:
+    dtype, first = choose_dtype(None), next(batches)
+    program = compiled(_place_all, 2, work=first.targets.size * TYPICAL_PASSES, serial=True)
+    cast = partial(jax.tree.map, lambda part: part.astype(dtype, copy=False))
+    calls = ((*cast((batch, threshold)), specific) for batch in chain([first], batches))
     with jax.enable_x64(dtype == np.float64):
-        return program(*arrays, specific)
+        return program.side_by_side(calls)
 
 
 def _place_all(batch: Newcomer, threshold: Array | None, specific: bool) -> Place:

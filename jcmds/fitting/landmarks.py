@@ -22,6 +22,7 @@ from jcmds.results.caveats import warn_if_much_left
 from jcmds.results.orientation import principal_axes
 from jcmds.results.points import Points
 from jcmds.results.transformation import transform
+from jcmds.running.devices import half_the_cores_for_blas
 from jcmds.running.progress import Progress
 
 N_LANDMARKS = 500
@@ -141,7 +142,7 @@ def _place_rest(
                 parts[name][rows] = part
 
     keep(landmarks, core)
-    with Progress(show, len(rest), "object") as progress:
+    with Progress(show, len(rest), "object") as progress, half_the_cores_for_blas():
         for first in range(0, len(rest), size):
             rows = rest[first : first + size]
             keep(rows, newcomers.place(measure.between(rows, landmarks), table.take(rows)))

@@ -10,7 +10,7 @@ import os
 import pickle
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -65,17 +65,23 @@ class Program:
                 return precise(self.function)(*arguments)
             return self._ready(arguments)(*self._split(arguments)[1])
 
-    def side_by_side(self, calls: list[tuple[Any, ...]]) -> list[Any]:
-        """The results for several sets of arguments of one shape, each on a thread of its own."""
+    def side_by_side(self, calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """The results for sets of arguments of one shape, on threads, while the next are made."""
         if jax.config.jax_disable_jit or jax.config.jax_debug_nans:
             return [self(*arguments) for arguments in calls]
-        program, x64 = self._ready(calls[0]), jax.config.jax_enable_x64
+        program, x64, futures = None, jax.config.jax_enable_x64, []
 
-        def call(arguments: tuple[Any, ...]) -> Any:
+        def call(program: Any, arguments: tuple[Any, ...]) -> Any:
             with jax.enable_x64(x64):
                 return jax.block_until_ready(program(*self._split(arguments)[1]))
 
-        return list(_workers().map(call, calls))
+        ahead = 2 * n_cores()  # no more arguments than this wait in memory
+        for arguments in calls:
+            program = program or self._ready(arguments)
+            futures.append(_workers().submit(call, program, arguments))
+            if len(futures) > ahead:
+                futures[-ahead - 1].result()
+        return [future.result() for future in futures]
 
     def prepare(self, *arguments: Any, afresh: bool = False) -> Pending:
         """Begin to load or compile for arguments like these. A later call waits for the rest."""

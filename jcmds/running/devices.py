@@ -1,7 +1,9 @@
 """Which devices a fit uses, and how arrays get to them and back."""
 
+import contextlib
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -13,6 +15,8 @@ from jcmds.model.sweep import AXIS
 
 ROOM = 0.7  # the share of a device's memory that one problem may take
 
+_limiting = threading.Lock()
+
 
 def local_devices() -> list[Any]:
     """The one that `jax.default_device` names, or else all of this process's."""
@@ -21,6 +25,22 @@ def local_devices() -> list[Any]:
 
 def n_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def half_the_cores_for_blas() -> Iterator[None]:
+    """For NumPy's work between XLA's: BLAS's idle threads spin, and take the cores from XLA."""
+    if not _limiting.acquire(blocking=False):  # a second thread could restore the wrong number
+        yield
+        return
+    try:
+        from threadpoolctl import ThreadpoolController
+
+        blas, half = ThreadpoolController().select(user_api="blas"), max(1, n_cores() // 2)
+        with blas.limit(limits=min([half, *(pool["num_threads"] for pool in blas.info())])):
+            yield
+    finally:
+        _limiting.release()
 
 
 def mesh_of(devices: list[Any], axis: str) -> Mesh:

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from jcmds.running import devices
 
 pytestmark = pytest.mark.slow
 
@@ -93,3 +96,21 @@ def test_shared_pairs_give_the_same_fit(alone, n_hosts, n_devices):
 
 def test_a_fit_stays_on_the_default_device_also_with_stored_programs():
     assert run(NAMED, 3) == run(NAMED, 3) == [[2]]
+
+
+def test_blas_gets_its_threads_back_also_when_two_limits_overlap(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    monkeypatch.setattr(devices, "n_cores", lambda: 2)
+    if not threads():
+        pytest.skip("this BLAS does not say how many threads it has")
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        first, second = devices.half_the_cores_for_blas(), devices.half_the_cores_for_blas()
+        first.__enter__()
+        second.__enter__()
+        assert threads() == {1}
+        first.__exit__(None, None, None)
+        second.__exit__(None, None, None)
+        assert threads() == before
