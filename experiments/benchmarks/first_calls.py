@@ -18,21 +18,18 @@ from jcmds.datasets import car_brands
 
 
 def first_fit(size: Sizes) -> Iterator[Row]:
-    n_repeats = min(size.n_repeats, 3)
-
-    def timed(store: str, source: Path | None = None) -> Timing:
-        runs = (alone("first_fits", 100, store=store, source=source) for _ in range(n_repeats))
-        return Timing([run["seconds"] for run in runs])
-
+    """The three take turns, so that a slow spell of the machine falls on all of them."""
+    ours: dict[str, list[float]] = {"empty": [], "filled": []}
+    theirs = []
     with tempfile.TemporaryDirectory() as store, peers.earlier_release() as earlier:
-        empty = Timing(
-            [alone("first_fits", 100, store=f"{store}/{k}")["seconds"] for k in range(n_repeats)]
-        )
-        filled, before = timed(f"{store}/0"), timed("", earlier) if earlier else None
-    for state, ours in (("filled", filled), ("empty", empty)):
-        yield _beside_earlier(
-            f"First fit of a process, car brands, N = 100, store {state}", ours, before
-        )
+        for turn in range(size.n_repeats):
+            for seconds in ours.values():
+                seconds.append(alone("first_fits", 100, store=f"{store}/{turn}")["seconds"])
+            if earlier:
+                theirs.append(alone("first_fits", 100, source=earlier)["seconds"])
+    for state in ("filled", "empty"):
+        work = f"First fit of a process, car brands, N = 100, store {state}"
+        yield _beside_earlier(work, Timing(ours[state]), Timing(theirs) if theirs else None)
 
 
 def many_sizes(size: Sizes) -> Iterator[Row]:
