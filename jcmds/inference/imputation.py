@@ -4,6 +4,7 @@ Levels are chosen first, and held. Numbers are left free, as in the paper, and t
 observed values speak clearly against the free cells, the map is fitted again with better ones held.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from jcmds.inference.trials import try_cells
 from jcmds.inputs.observed import Observed
 from jcmds.results.beliefs import Beliefs, Imputer
 from jcmds.results.record import Record
+from jcmds.running.devices import half_the_cores_for_blas
 
 SLIGHT = 0.3  # standard deviations: a change of all gaps together that is not worth a refit
 ACCURATE = 0.5  # standard deviations: an error of all free cells together that is no great loss
@@ -28,6 +30,12 @@ UNEXPLAINED = 0.15  # of a number's variance
 
 
 def fit_and_impute(job: Job, observed: Observed) -> Record:
+    learns = job.options.missing == "auto" and job.table.gaps.any()
+    with half_the_cores_for_blas() if learns and observed.n_objects >= LARGE else nullcontext():
+        return _fit_and_impute(job, observed)
+
+
+def _fit_and_impute(job: Job, observed: Observed) -> Record:
     table, calibrated = job.table, job.options.missing == "auto"
     features, numbers = table.features, np.array([f.levels is None for f in table.features], bool)
     if not features or (numbers.all() and not calibrated):
