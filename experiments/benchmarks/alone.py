@@ -105,8 +105,11 @@ def random_pairs(n: int, n_pairs: int, whole: int) -> Figures:
     if whole:
         timing = warm(lambda: jcmds.fit(pairs, None, 3), 3)
         figures = {"seconds": timing.median, "first": timing.first, "stress": timing.value.stress}
-    _, fewer, more = seconds_for(1), seconds_for(1), seconds_for(21 if whole else 11)
-    return figures | {"pass": (more[0] - fewer[0]) / (more[1] - fewer[1])}
+    # A pass is a difference of two fits, so the noise of their set-up calls for several turns.
+    seconds_for(1)
+    turns = [(seconds_for(1), seconds_for(31)) for _ in range(3)]
+    passes = [(more[0] - fewer[0]) / (more[1] - fewer[1]) for fewer, more in turns]
+    return figures | {"pass": float(np.median(passes))}
 
 
 if __name__ == "__main__":
