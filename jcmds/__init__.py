@@ -6,9 +6,9 @@
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # `import *` leaves the modules out: `io` and `sklearn` would hide their namesakes.
-_MODULES = ("datasets", "diagnostics", "io", "metrics", "plot", "sklearn")
+_MODULES = ("datasets", "diagnostics", "io", "metrics", "paper", "plot", "sklearn")
 __all__ = [name for name in _names if name not in _MODULES]

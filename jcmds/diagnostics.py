@@ -13,14 +13,15 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
-from jcmds.engine.rebuild import rebuild
+from jcmds.fitting.rebuild import rebuild
 from jcmds.model import objective
 from jcmds.model.assembly import with_exact_laplacian
+from jcmds.model.forces import misfit_and_forces
 from jcmds.model.majorization import check_bounded, smacof_step
-from jcmds.model.numerics import generic, is_pair, precise, safe_divide, safe_sqrt
-from jcmds.model.objective import misfit_and_forces, stress, transformed
+from jcmds.model.objective import stress, transformed
 from jcmds.model.problem import Params, Problem
-from jcmds.model.sweep import sweep
+from jcmds.numerics import generic, is_pair, precise, safe_divide, safe_sqrt
+from jcmds.pairs.sweep import sweep
 from jcmds.solvers.curvature import Curvature
 from jcmds.solvers.units import units
 

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jcmds.cli import dimensions, inputs, summary, terminal
+from jcmds.analysis import dimensions
+from jcmds.cli import inputs, summary, terminal
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
+from jcmds.fitting.gaps import held_out_errors
 from jcmds.fitting.result import Result
-from jcmds.inference.imputation import held_out_errors
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.plot import checks

@@ -11,9 +11,9 @@ import numpy as np
 
 import jcmds
 from jcmds.cli import terminal
-from jcmds.engine.options import choose_dtype
 from jcmds.errors import FitWarning
-from jcmds.model.numerics import default_device
+from jcmds.fitting.options import choose_dtype
+from jcmds.numerics import default_device
 from jcmds.results.points import Points
 
 N_OBJECTS, N_NEW, N_COMPONENTS = 100, 20, 3

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from jcmds.analysis.permanova import Permanova, complete_block, marginal_tests
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
-from jcmds.inference.permanova import Permanova, complete_block, marginal_tests
 from jcmds.inputs.known import Table
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed, read_observed

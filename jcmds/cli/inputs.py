@@ -18,10 +18,10 @@ from jcmds import io
 from jcmds.cli import terminal
 from jcmds.cli.arguments import FIT_KEYWORDS
 from jcmds.cli.flags import HINTS, STARTS, WEIGHTINGS
-from jcmds.engine.options import Options
 from jcmds.errors import InputError, listing, warn
 from jcmds.fitting.admission import check_size
 from jcmds.fitting.fit import fit
+from jcmds.fitting.options import Options
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list

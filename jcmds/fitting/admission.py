@@ -6,9 +6,9 @@ from typing import Any
 
 import jax
 
-from jcmds.engine.memory import fit_bytes
-from jcmds.engine.options import Options
 from jcmds.errors import InputError
+from jcmds.fitting.memory import fit_bytes
+from jcmds.fitting.options import Options
 from jcmds.inputs import capacity, determined
 from jcmds.inputs.identifiable import check_columns, complete_objects_fault
 from jcmds.inputs.known import Table

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from jcmds.engine.job import Job
-from jcmds.engine.options import Options
 from jcmds.errors import InputError
 from jcmds.fitting.admission import admit
+from jcmds.fitting.gaps import fit_and_impute
+from jcmds.fitting.job import Job
+from jcmds.fitting.options import Options
 from jcmds.fitting.result import Result
-from jcmds.inference.imputation import fit_and_impute
 from jcmds.inputs.known import read_table
 from jcmds.inputs.observed import read_observed
 from jcmds.results.alignment import keep_orientation

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.engine.placer import pair_weights
-from jcmds.engine.starts import read_seed
 from jcmds.errors import FitWarning, InputError
 from jcmds.fitting.fit import fit
 from jcmds.fitting.place import warn_if_loss_is_lost
 from jcmds.fitting.result import Result
-from jcmds.inference.newcomers import Newcomers
+from jcmds.fitting.starts import read_seed
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.identifiable import check_columns
 from jcmds.inputs.known import Table, read_table
 from jcmds.inputs.metric import Metric
+from jcmds.placement.newcomers import Newcomers
+from jcmds.placement.placer import pair_weights
 from jcmds.results.beliefs import Beliefs, certain
 from jcmds.results.caveats import warn_if_much_left
 from jcmds.results.orientation import principal_axes
 from jcmds.results.points import Points
 from jcmds.results.transformation import transform
-from jcmds.running.devices import half_the_cores_for_blas
-from jcmds.running.progress import Progress
+from jcmds.runtime.devices import half_the_cores_for_blas
+from jcmds.runtime.progress import Progress
 
 N_LANDMARKS = 500
 CANDIDATES = 20  # for each landmark

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import FitWarning, InputError, listing, warn
-from jcmds.inference.newcomers import Newcomers
 from jcmds.inputs.known import read_new_table
 from jcmds.inputs.rectangle import read_rectangle
+from jcmds.placement.newcomers import Newcomers
 from jcmds.results.points import Placement
 from jcmds.results.record import Record
 

@@ -48,7 +48,7 @@ class Entries(NamedTuple):
 
 def is_pairs(values: object) -> bool:
     """Whether it is a `jcmds.Pairs`. Readers ask too, and they must not import JAX."""
-    module = sys.modules.get("jcmds.model.lists")
+    module = sys.modules.get("jcmds.pairs.lists")
     return module is not None and isinstance(values, module.Pairs)
 
 

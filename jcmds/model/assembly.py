@@ -11,16 +11,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jcmds.errors import InputError, check_choice
-from jcmds.model.laplacian import AnyWeights, InvertedWeights, Laplacian, ProductWeights
 from jcmds.model.levels import LEVELS
-from jcmds.model.lists import Lists, Pairs
 from jcmds.model.losses import Function, Huber, Loss, Squared, check_loss
-from jcmds.model.numerics import absent, is_pair, or_zero, precise, safe_sqrt
 from jcmds.model.problem import Form, Problem
 from jcmds.model.regression import Regression
-from jcmds.model.sweep import Layout, sweep
-from jcmds.model.tiles import Tiles
 from jcmds.model.weightings import WEIGHTINGS
+from jcmds.numerics import absent, is_pair, or_zero, precise, safe_sqrt
+from jcmds.pairs.laplacian import AnyWeights, InvertedWeights, Laplacian, ProductWeights
+from jcmds.pairs.lists import Lists, Pairs
+from jcmds.pairs.sweep import Layout, sweep
+from jcmds.pairs.tiles import Tiles
 
 THRESHOLD = 0.2  # Huber's, as a share of the scale of δ, for want of residuals to take it from
 

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jcmds.model.numerics import precise, solve_small
 from jcmds.model.problem import Params, Problem
+from jcmds.numerics import precise, solve_small
 
 
 def explain(coordinates: Array, effects: Array, gaps: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jcmds.errors import InputError
-from jcmds.model.numerics import safe_divide
+from jcmds.numerics import safe_divide
 
 
 @jax.jit

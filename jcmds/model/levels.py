@@ -12,8 +12,8 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 
 from jcmds.model.isotonic import isotonic_regression
-from jcmds.model.numerics import is_pair, safe_divide, safe_sqrt
-from jcmds.model.sweep import Layout
+from jcmds.numerics import is_pair, safe_divide, safe_sqrt
+from jcmds.pairs.sweep import Layout
 
 TIES = ("primary", "secondary")
 

@@ -16,11 +16,12 @@ from jax import Array, lax
 
 from jcmds.errors import InputError
 from jcmds.model.assembly import with_exact_laplacian
+from jcmds.model.forces import misfit_and_forces
 from jcmds.model.imputation import explain
-from jcmds.model.numerics import precise, safe_divide
-from jcmds.model.objective import misfit_and_forces, stress, targets_are_optimal, transformed
+from jcmds.model.objective import stress, targets_are_optimal, transformed
 from jcmds.model.problem import Params, Problem
 from jcmds.model.regression import Regression
+from jcmds.numerics import precise, safe_divide
 
 T = TypeVar("T")
 

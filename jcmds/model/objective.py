@@ -6,14 +6,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jcmds.model.forces import misfit_and_forces
 from jcmds.model.levels import Ratio, spread_out
-from jcmds.model.losses import Function, Squared
-from jcmds.model.numerics import absent, is_pair, or_zero, precise, safe_divide
+from jcmds.model.losses import Squared
 from jcmds.model.problem import Params, Problem
-from jcmds.model.sweep import sweep
+from jcmds.numerics import absent, is_pair, or_zero, precise
+from jcmds.pairs.sweep import sweep
 
 
 @jax.jit
@@ -62,42 +63,6 @@ def distances(problem: Problem, points: Array) -> Array:
 def residuals(problem: Problem, points: Array) -> Array:
     """The targets less d, by pair, with 0 where there is none."""
     return or_zero(problem.targets) - distances(problem, points)
-
-
-def misfit_and_forces(problem: Problem, points: Array) -> tuple[Array, Array]:
-    """One pass over the pairs: σ of equation (1), and (C - H) X, which is -∇σ / 2.
-
-    Both are sums of residuals, which keep their digits as the fit nears its optimum. The usual
-    route through C X would get them as small differences of large numbers.
-    """
-
-    def visit(here: Array, there: Array, target: Array, weight: Any) -> tuple[Array, Array]:
-        target = target.astype(here.dtype)
-        residual = jnp.where(is_pair(target), target - problem.distances(here[1:], there[1:]), 0)
-        pull, cost = problem.loss.pull(residual), problem.loss.value(residual)
-        if isinstance(problem.loss, Function):  # it need not vanish at 0
-            pull, cost = (jnp.where(is_pair(target), part, 0) for part in (pull, cost))
-        if weight is not None:
-            pull, cost = (weight.astype(here.dtype) * part for part in (pull, cost))
-        # Getting the distance back from the residual saves storing a second block.
-        return safe_divide(pull, target - residual), cost.sum()
-
-    def run(dtype: Any) -> tuple[Array, Array]:
-        ones = jnp.ones_like(points[:, :1])  # their product gives the row sums of the Laplacian
-        values = jnp.hstack([ones, points]).astype(dtype)
-        found = sweep(problem.layout, visit, values, problem.targets, problem.weights)
-        return jax.tree.map(lambda part: part.astype(points.dtype), found)
-
-    if problem.coarse is None:
-        product, misfits = run(points.dtype)
-    else:
-        product, misfits = lax.cond(
-            problem.coarse, lambda: run("float32"), lambda: run(points.dtype)
-        )
-    neighbours = product[:, 1:]
-    if problem.form.specificities:  # on an object's own axis, all the others are at 0
-        neighbours = neighbours.at[:, -1].set(0)
-    return misfits.sum() / problem.layout.copies, product[:, :1] * points - neighbours
 
 
 @jax.custom_jvp

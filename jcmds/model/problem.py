@@ -10,12 +10,12 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from jcmds.errors import InputError, check_choice
-from jcmds.model.laplacian import Laplacian
 from jcmds.model.levels import LEVELS, TIES, Level
 from jcmds.model.losses import Loss
-from jcmds.model.numerics import is_pair, precise, safe_sqrt
 from jcmds.model.regression import Regression
-from jcmds.model.sweep import Layout, squared_distances
+from jcmds.numerics import is_pair, precise, safe_sqrt
+from jcmds.pairs.laplacian import Laplacian
+from jcmds.pairs.sweep import Layout, squared_distances
 
 FIRST_PRIVATE = 0.25  # of the scale; at 0, no step could move a private coordinate
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
 
-from jcmds.model.laplacian import Laplacian
-from jcmds.model.numerics import solve_small
+from jcmds.numerics import solve_small
+from jcmds.pairs.laplacian import Laplacian
 
 
 @register_dataclass

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jcmds.model.numerics import or_zero
+from jcmds.numerics import or_zero
 
 SAMMON_FLOOR = 1e-4  # of the mean dissimilarity; a larger range of weights leaves H near singular
 

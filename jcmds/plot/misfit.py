@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jcmds.engine import curvilinear
 from jcmds.errors import InputError, listing
+from jcmds.fitting import curvilinear
 from jcmds.inputs.arrays import is_numbering, positions
 from jcmds.inputs.observed import Observed, read_observed
 from jcmds.model.weightings import WEIGHTINGS

@@ -46,6 +46,14 @@ class Record(Points):
         imputer: What `place` needs to impute as the fit did, or None.
         held_out: For each feature, the error on observed values that were hidden, and that of
             the mean or the commonest level, (k, 2). NaN where unknown, and None if all are.
+        explained_variance_ratio: The share of the data's variation that each axis shows, after
+            the known features are projected out of both, (p,). None where it cannot be known.
+        raters: From `indscal`, the names of its K raters, or 0, 1, ... if they had none.
+        saliences: From `indscal`, by how much each rater stretches each axis, and then each known
+            feature, (K, p + k). Each column has a root mean square of 1.
+        rater_stress: From `indscal`, each rater's normalized stress, (K,).
+        covariances: After a bootstrap over raters, the covariance of each object's place in U,
+            (N, p, p).
     """
 
     effects: np.ndarray
@@ -66,6 +74,11 @@ class Record(Points):
     restart_difference: np.ndarray | None = None
     imputer: Imputer | None = None
     held_out: np.ndarray | None = None
+    explained_variance_ratio: np.ndarray | None = None
+    raters: list[Hashable] | None = None
+    saliences: np.ndarray | None = None
+    rater_stress: np.ndarray | None = None
+    covariances: np.ndarray | None = None
 
     @property
     def trend(self) -> np.ndarray:

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jcmds.model.numerics import Map, safe_divide
+from jcmds.numerics import Map, safe_divide
 from jcmds.solvers.loop import Attempt, Method, Point
 
 N_SECANTS = 6

@@ -11,8 +11,8 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jcmds.model.majorization import precondition
-from jcmds.model.numerics import precise
 from jcmds.model.problem import Params, Problem
+from jcmds.numerics import precise
 from jcmds.solvers.methods import Flat
 from jcmds.solvers.units import units
 

@@ -10,9 +10,9 @@ from jax.flatten_util import ravel_pytree
 
 from jcmds.errors import InputError, listing
 from jcmds.model.majorization import is_bounded, majorize, precondition, stress_and_gradient
-from jcmds.model.numerics import Map
 from jcmds.model.objective import stress
 from jcmds.model.problem import Params, Problem
+from jcmds.numerics import Map
 from jcmds.solvers.accelerated import accelerated
 from jcmds.solvers.gradient import gradient_method
 from jcmds.solvers.loop import Attempt, Method, Point

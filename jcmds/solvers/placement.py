@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jcmds.model.numerics import precise, safe_divide, safe_sqrt, solve_small
+from jcmds.numerics import precise, safe_divide, safe_sqrt, solve_small
 from jcmds.solvers.loop import Attempt, Method, Point, Rule, advance, begin
 
 MAX_STEPS = 1000

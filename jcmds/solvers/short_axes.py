@@ -12,9 +12,9 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jcmds.model.numerics import solve_small
 from jcmds.model.problem import Params, Problem
-from jcmds.model.sweep import MOST_UNROLLED
+from jcmds.numerics import solve_small
+from jcmds.pairs.sweep import MOST_UNROLLED
 
 DAMPING = 0.1  # times the size of the residuals; less helps simulated data, and slows real data
 MOST_PIVOTS = 64  # in one block of an inversion

@@ -12,9 +12,9 @@ from jax.typing import ArrayLike
 
 from jcmds.errors import InputError
 from jcmds.model.assembly import with_exact_laplacian
-from jcmds.model.numerics import conjugate_gradients, precise
 from jcmds.model.objective import stress
 from jcmds.model.problem import Params, Problem
+from jcmds.numerics import conjugate_gradients, precise
 from jcmds.solvers.curvature import Curvature
 from jcmds.solvers.loop import Rule, Status, advance, begin
 from jcmds.solvers.methods import make_method, wants_exact_steps

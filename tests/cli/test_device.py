@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from jcmds.cli import device
-from tests.engine.test_placer import made_up
+from tests.placement.test_placer import made_up
 
 
 def test_a_difference_fails_the_command_and_a_rotation_does_not(monkeypatch, capsys):

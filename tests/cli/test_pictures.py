@@ -11,7 +11,8 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 from jcmds import FitWarning
-from jcmds.cli import dimensions, main
+from jcmds.analysis import dimensions
+from jcmds.cli import main
 from jcmds.cli.inputs import Study
 from tests.plot.examples import AGE, example
 

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 import jcmds
-from jcmds.engine.job import Job
+from jcmds.fitting.job import Job
 from jcmds.inputs.dissimilarities import as_square
 from tests.toy import N, toy
 

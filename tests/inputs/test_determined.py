@@ -9,8 +9,8 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds import FitWarning, InputError, Pairs
-from jcmds.engine.options import Options
 from jcmds.fitting.admission import admit, check_size
+from jcmds.fitting.options import Options
 from jcmds.inputs import capacity
 from jcmds.inputs.known import read_table
 from jcmds.inputs.observed import Observed, read_observed

@@ -1,0 +1,1 @@
+"""Statistics about the data and about fits: tests, checks and comparisons."""

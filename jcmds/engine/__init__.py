@@ -1,1 +1,0 @@
-"""From checked inputs to the record of one fit: units, problem, starts and rounds."""

@@ -1,0 +1,30 @@
+"""About how much memory a fit takes, before it takes any."""
+
+from jcmds.fitting.options import Options, choose_dtype
+from jcmds.fitting.storage import is_listed
+from jcmds.inputs.observed import Observed
+from jcmds.solvers.methods import wants_exact_steps
+
+PARAMETER_COPIES = 60  # the default solver's memory, on both sides of a step, and the leaders
+
+
+def fit_bytes(observed: Observed, n_columns: int, options: Options) -> float:
+    """The peak, beside the dissimilarities that the caller holds. `n_columns` is q."""
+    n, n_pairs = observed.n_objects, observed.n_pairs
+    size, listed = choose_dtype(options.dtype).itemsize, is_listed(observed)
+    weighted = observed.weights is not None or options.weighting is not None
+    exact = wants_exact_steps(options.solver) and (weighted or n_pairs < n * (n - 1) // 2)
+
+    n_arrays = 1 + weighted + 2 * (options.weighting == "cca") + 5 * (options.loss != "squared")
+    n_arrays += {"ratio": 0, "interval": 5, "ordinal": 10}[options.level]
+    if listed:  # each pair twice, some room to spare, and two indices on the host and the device
+        pairs = 2.4 * n_pairs * (size * (n_arrays + 2 * exact) + 16)
+    else:
+        n_arrays += 0.5 if n_pairs == n * (n - 1) // 2 and not weighted else 1.5
+        pairs = n * n * size * (0.55 * n_arrays + 7 * exact)
+    returned = 24 * n * n if options.level != "ratio" and observed.ends is None else 0
+    return (
+        pairs
+        + returned
+        + PARAMETER_COPIES * size * (n + n_columns) * (options.n_components + n_columns)
+    )

@@ -1,0 +1,119 @@
+"""The options of a fit, checked."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jcmds.errors import InputError, check_choice
+from jcmds.fitting.starts import read_seed
+from jcmds.inputs.arrays import check_count
+from jcmds.inputs.features import Feature, feature_of_column
+from jcmds.model.losses import check_loss
+from jcmds.model.problem import Form
+from jcmds.model.weightings import WEIGHTINGS
+from jcmds.numerics import default_device
+from jcmds.solvers.loop import Rule
+from jcmds.solvers.methods import kind_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `fit`. `weighting` is its `weights` when that is a name."""
+
+    n_components: int
+    weighting: str | None
+    level: str
+    ties: str
+    effects: str
+    missing: str
+    specificities: bool
+    loss: Any
+    solver: Any
+    init: Any
+    n_restarts: int | None
+    seed: Any
+    tol: float | None
+    min_decrease: float | None
+    max_iter: int
+    dtype: Any
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        check_count("n_components", self.n_components, 1)
+        check_count("max_iter", self.max_iter, 0)
+        if self.weighting is not None:
+            check_choice("weights", self.weighting, [*WEIGHTINGS, "cca"])
+        for name, value in (("tol", self.tol), ("min_decrease", self.min_decrease)):
+            if value is not None and not (isinstance(value, numbers.Real) and float(value) >= 0):
+                raise InputError(f"{name} must be None or a number of at least 0, not {value!r}.")
+        check_choice("missing", self.missing, ("auto", "cell", "row"))
+        Form(self.effects, "cell", self.level, self.ties, self.specificities)
+        kind_of(self.solver)
+        check_loss(self.loss)
+        if (
+            isinstance(self.init, str)
+            and self.init == "smoothed"
+            and (self.level != "ratio" or self.specificities)
+        ):
+            raise InputError(
+                "init='smoothed' needs level='ratio' and no specificities: otherwise the fit takes "
+                "the smoothing up. Make such a fit first, and pass its result as init."
+            )
+        read_seed(self.seed)
+        choose_dtype(self.dtype)
+
+    @property
+    def rule(self) -> Rule:
+        dtype = choose_dtype(self.dtype)
+        tol, min_decrease, _ = Rule.of(dtype, self.tol, self.min_decrease, self.max_iter)
+        max_iter = np.int32(min(self.max_iter, 2**31 - 1))
+        return Rule(dtype.type(tol), dtype.type(min_decrease), max_iter)
+
+    def settings(self) -> dict[str, Any]:
+        """As plain values, with the defaults filled in."""
+        high, low = read_seed(self.seed).tolist()
+        return {
+            "n_components": int(self.n_components),
+            "weights": self.weighting,
+            "level": self.level,
+            "ties": self.ties,
+            "effects": self.effects,
+            "missing": self.missing,
+            "specificities": bool(self.specificities),
+            "loss": self.loss if isinstance(self.loss, str) else "function",
+            "solver": kind_of(self.solver),
+            "init": self.init if isinstance(self.init, str) else "given",
+            "seed": high * 2**32 + low,
+            "tol": np.asarray(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol).item(),
+            "min_decrease": None if self.min_decrease is None else float(self.min_decrease),
+            "max_iter": int(self.max_iter),
+            "dtype": choose_dtype(self.dtype).name,
+        }
+
+
+def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
+    choices = {name: settings[name] for name in ("effects", "level", "ties")}
+    missing = "row" if settings["missing"] == "row" else "cell"
+    shared = feature_of_column(features) if settings["effects"] == "diagonal" else None
+    specificities = settings.get("specificities", False)
+    return Form(**choices, missing=missing, specificities=specificities, feature_of_column=shared)
+
+
+def choose_dtype(dtype: Any) -> np.dtype:
+    has_float64 = default_device().platform != "tpu"
+    if dtype is None:
+        return np.dtype(np.float64 if default_device().platform in ("cpu", "gpu") else np.float32)
+    try:
+        chosen = np.dtype(dtype)
+    except TypeError:
+        chosen = np.dtype(object)
+    if chosen not in (np.float32, np.float64):
+        raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+    if chosen == np.float64 and not has_float64:
+        raise InputError(
+            "A TPU has no float64. Use dtype='float32', or fit within "
+            "`with jax.default_device(jax.devices('cpu')[0]):`."
+        )
+    return chosen

@@ -1,0 +1,1 @@
+"""Predictions of the known features and their errors, as functions of arrays."""

@@ -1,1 +1,0 @@
-"""Statistics about the known features: imputation, and tests."""

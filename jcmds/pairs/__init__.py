@@ -1,0 +1,1 @@
+"""How pairs are stored, the one loop over them, and the Laplacian of their weights."""

@@ -1,0 +1,1 @@
+"""New objects against the fixed points of a map."""

@@ -1,1 +1,0 @@
-"""Compiled programs, and many runs through them. It knows nothing of labels."""

@@ -1,0 +1,191 @@
+"""The programs that a fit runs: compiled with fitting effort, side by side, and kept on disk.
+
+JAX takes compiler options only on an outermost `jit`, so the pure functions cannot carry them.
+"""
+
+import contextlib
+import copyreg
+import functools
+import os
+import pickle
+import re
+import zlib
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+from jax.experimental.layout import Layout
+
+from jcmds.numerics import default_device, precise
+from jcmds.runtime import cache as store
+from jcmds.runtime.devices import n_cores
+from jcmds.runtime.fingerprint import fingerprint, settings
+
+# XLA's options for a CPU, by the most pairs that a program will visit. A small fit is nearly all
+# compiling, and the first set compiles far more quickly than the last, for slower code.
+_QUICKLY = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+EFFORTS: dict[float, dict[str, Any]] = {
+    3e5: _QUICKLY | {"xla_backend_optimization_level": 0},
+    1e7: _QUICKLY | {"xla_backend_optimization_level": 1},
+    np.inf: {"xla_cpu_prefer_vector_width": 512},  # ignored by a CPU without such vectors
+}
+SERIAL = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+MOST_IN_MEMORY = 96  # each takes hundreds of the 65,530 memory maps that Linux allows a process
+
+
+class Pending(NamedTuple):
+    """A program that another thread is loading or compiling."""
+
+    program: Future
+    outputs: Any = None  # their shapes and dtypes, unless it is being loaded
+
+
+_programs: dict[Any, Pending] = {}
+_unknown_options: set[str] = set()
+
+# JAX compares this marker by identity, but pickles a copy. The arrays from a stored program would
+# then have types that match no others, and a `lax.cond` over them would fail.
+copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
+
+
+@dataclass(frozen=True)
+class Program:
+    function: Callable[..., Any]
+    static: tuple[int, ...]
+    effort: float
+    serial: bool
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.set_mesh(None):  # the user's mesh is for their own arrays
+            if jax.config.jax_disable_jit:
+                return precise(self.function)(*arguments)
+            return self._ready(arguments)(*self._split(arguments)[1])
+
+    def side_by_side(self, calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """The results for sets of arguments of one shape, on threads, while the next are made."""
+        if jax.config.jax_disable_jit or jax.config.jax_debug_nans:
+            return [self(*arguments) for arguments in calls]
+        program, x64, futures = None, jax.config.jax_enable_x64, []
+
+        def call(program: Any, arguments: tuple[Any, ...]) -> Any:
+            with jax.enable_x64(x64):
+                return jax.block_until_ready(program(*self._split(arguments)[1]))
+
+        ahead = 2 * n_cores()  # no more arguments than this wait in memory
+        for arguments in calls:
+            program = program or self._ready(arguments)
+            futures.append(_workers().submit(call, program, arguments))
+            if len(futures) > ahead:
+                futures[-ahead - 1].result()
+        return [future.result() for future in futures]
+
+    def prepare(self, *arguments: Any, afresh: bool = False) -> Pending:
+        """Begin to load or compile for arguments like these. A later call waits for the rest."""
+        static, dynamic = self._split(arguments)
+        leaves, tree = jax.tree.flatten(dynamic)
+        with jax.set_mesh(None):
+            device = default_device()
+            signature = self, static, tree, tuple(map(_outline, leaves)), settings()
+            if afresh or (found := _programs.pop((signature, device), None)) is None:
+                if len(_programs) >= MOST_IN_MEMORY:
+                    _programs.pop(next(iter(_programs)), None)
+                key = fingerprint(signature, device) if jax.process_count() == 1 else None
+                entry = store.read(key) if key and not afresh else None
+                found = (
+                    Pending(_workers().submit(_load, entry, device))
+                    if entry
+                    else self._compile(arguments, device, key)
+                )
+            _programs[signature, device] = found  # last, so that the longest unused goes first
+        return found
+
+    def outputs(self, *arguments: Any) -> Any:
+        """Arguments for preparing the next program, without waiting for this one to compile."""
+        outputs = self.prepare(*arguments).outputs or self._ready(arguments).out_info
+        return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), outputs)
+
+    def _ready(self, arguments: tuple[Any, ...]) -> Any:
+        pending = self.prepare(*arguments)
+        if pending.outputs is None and pending.program.exception():  # compiling mends any fault
+            pending = self.prepare(*arguments, afresh=True)
+        return pending.program.result()
+
+    def _split(self, arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
+        dynamic = [value for index, value in enumerate(arguments) if index not in self.static]
+        return tuple(arguments[index] for index in self.static), dynamic
+
+    def _compile(self, arguments: tuple[Any, ...], device: Any, key: str | None) -> Pending:
+        # JAX's settings belong to a thread, so tracing stays on this one.
+        lowered = jax.jit(precise(self.function), static_argnums=self.static).lower(*arguments)
+        options = EFFORTS[self.effort] | (SERIAL if self.serial else {})
+        options = options if device.platform == "cpu" else {}
+        return Pending(
+            _workers().submit(_compile_and_keep, lowered, options, key), lowered.out_info
+        )
+
+
+def compiled(
+    function: Callable[..., Any], *static: int, work: float, serial: bool = False
+) -> Program:
+    """`function` under `jit`, with as much optimizing as `work` visits to pairs will repay.
+
+    `serial` suits many small steps, which threads and library kernels would only slow down.
+    """
+    return Program(function, static, min(most for most in EFFORTS if work <= most), serial)
+
+
+@functools.cache
+def _workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(2, n_cores()), "jcmds")
+
+
+if hasattr(os, "register_at_fork"):  # a child has the pool, but none of its threads
+    os.register_at_fork(after_in_child=_workers.cache_clear)
+
+
+def _outline(leaf: Any) -> tuple[Any, ...]:
+    if isinstance(leaf, np.ndarray):  # as most are, at every slice, and `typeof` is slow
+        return leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype), None
+    kind, sharding = jax.typeof(leaf), getattr(leaf, "sharding", None)
+    spread = sharding if sharding is not None and sharding.num_devices > 1 else None
+    return kind.shape, kind.dtype, spread
+
+
+def _compile_and_keep(lowered: Any, options: dict[str, Any], key: str | None) -> Any:
+    program = _compile(lowered, options)
+    if key and store.folder():
+        with contextlib.suppress(Exception):  # not every backend can serialize
+            entry = "lapack" in lowered.as_text(), serialize_executable.serialize(program)
+            store.write(key, zlib.compress(pickle.dumps(entry), 1))
+    return program
+
+
+def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA drops options from time to time, and refuses one that it does not know."""
+    options = {name: value for name, value in options.items() if name not in _unknown_options}
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        if not (refused := set(re.findall(r"xla_\w+", str(error))) & options.keys()):
+            raise
+        _unknown_options.update(refused)
+        return _compile(lowered, options)
+
+
+def _load(entry: bytes, device: Any) -> Any:
+    needs_lapack, (code, takes, gives) = pickle.loads(zlib.decompress(entry))
+    if needs_lapack:
+        _link_lapack(device)
+    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
+
+
+@functools.cache
+def _link_lapack(device: Any) -> None:
+    """JAX finds LAPACK when it first lowers a call to it. Without that, a stored call crashes."""
+    factor = functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)
+    with jax.default_device(device):
+        jax.jit(factor).lower(np.ones((1, 1), np.float32))
