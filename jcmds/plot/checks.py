@@ -1,17 +1,26 @@
 """Pictures that show how far to trust a fit."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jcmds.errors import InputError
 from jcmds.plot import views
-from jcmds.plot.common import MAX_DOTS, axes, dot_style, footnote, literal, shorten
+from jcmds.plot.common import (
+    MAX_DOTS,
+    all_results,
+    axes,
+    count_along,
+    dot_style,
+    footnote,
+    literal,
+    minimized,
+    shorten,
+)
 from jcmds.plot.misfit import Misfit
 from jcmds.results.record import Record
 
@@ -46,33 +55,6 @@ def _shepard(misfit: Misfit, ax: Axes | None) -> Axes:
     return ax
 
 
-def convergence(results: Mapping[Any, Record] | Record, *, ax: Axes | None = None) -> Axes:
-    """Draw, for fits of one problem, how far each one's stress is above the lowest, step by step.
-
-    Solvers differ in the cost of a step, so the legend gives each one's passes over the pairs.
-    """
-    named = {"fit": results} if isinstance(results, Record) else results
-    if not isinstance(named, Mapping) or not _all_results(named.values()):
-        raise InputError("convergence needs a result, or a mapping from names to results.")
-    lowest = min(np.nanmin(result.history) for result in named.values())
-    ax = axes(ax)
-    lines, names = [], []
-    for name, result in named.items():
-        excess = result.history - lowest
-        lines += ax.plot(np.where(excess > 0, excess, np.nan))
-        names.append(f"{name} ({result.n_passes:,} passes)")
-    minimized = " or ".join(dict.fromkeys(_minimized(result) for result in named.values()))
-    ax.set(xlabel="step", ylabel=f"{minimized} above the lowest, {lowest:.5g}", yscale="log")
-    steps = [result.n_iter for result in named.values()]
-    if max(steps) > 10 * max(min(steps), 10):
-        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-    else:
-        _count_along(ax)
-    ax.set_xlim(left=0)
-    literal(ax.legend(lines, names, frameon=False).get_texts())
-    return ax
-
-
 def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
     """Draw the final stress of every start, best first. Many at the lowest suggest the optimum."""
     stress = np.sort(result.restart_stress[np.isfinite(result.restart_stress)])
@@ -95,8 +77,8 @@ def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
         notes += [f"the next best map differs by {difference:.1%}"] * bool(difference >= 0)
     if notes:
         footnote(ax, "; ".join(notes))
-    ax.set(xlabel="start, by rank", ylabel=f"final {_minimized(result)}")
-    _count_along(ax)
+    ax.set(xlabel="start, by rank", ylabel=f"final {minimized(result)}")
+    count_along(ax)
     ax.legend(loc="upper left", frameon=False)
     return ax
 
@@ -108,13 +90,13 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     else:
         fits = results.values() if isinstance(results, Mapping) else results
         fits = list(fits) if isinstance(fits, Iterable) else []
-        if not _all_results(fits):
+        if not all_results(fits):
             raise InputError("stress_by_dimension needs a cross-validation, or a list of fits.")
         pairs = [(fit.embedding.shape[1], fit.stress) for fit in fits]
     ax = axes(ax)
     ax.plot(*zip(*sorted(pairs), strict=True), "o-")
     ax.set(xlabel="components", ylabel="stress")
-    _count_along(ax)
+    count_along(ax)
     return ax
 
 
@@ -135,7 +117,7 @@ def overview(fits: Sequence[Record], suggested: int, misfit: Misfit, shares: pd.
     by_dimension.update_datalim([(1, 0)])
     by_dimension.set(xlabel="dimensions", ylabel="Stress-1")
     by_dimension.legend(frameon=False)
-    _count_along(by_dimension)
+    count_along(by_dimension)
 
     worst = shares.iloc[:_WORST]
     objects.barh(range(len(worst)), worst.to_numpy())
@@ -152,18 +134,3 @@ def overview(fits: Sequence[Record], suggested: int, misfit: Misfit, shares: pd.
     for ax, title in zip(figure.axes, titles, strict=True):
         ax.set_title(title, size="medium")
     return figure
-
-
-def _minimized(result: Record) -> str:
-    """What `history` and `restart_stress` are of."""
-    if result.loss is None:
-        return "stress"
-    return "Huber loss" if result.settings.get("loss") == "huber" else "loss"
-
-
-def _count_along(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
-
-
-def _all_results(items: Collection[Any]) -> bool:
-    return len(items) > 0 and all(isinstance(item, Record) for item in items)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
+
+from jcmds.results.record import Record
 
 MAX_DOTS = 100_000  # more add time, and nothing that the eye can see
 DPI = 150  # enough for a screen
@@ -111,3 +114,20 @@ def _characters(font_file: str) -> frozenset[int]:
     with contextlib.suppress(OSError, RuntimeError):  # removed or broken since it was listed
         return frozenset(font_manager.get_font(font_file).get_charmap())
     return frozenset()
+
+
+def minimized(result: Record) -> str:
+    """What a fit's `history` and `restart_stress` are of."""
+    if result.loss is None:
+        return "stress"
+    return "Huber loss" if result.settings.get("loss") == "huber" else "loss"
+
+
+def count_along(ax: Axes) -> None:
+    """Put the horizontal axis's ticks on whole numbers."""
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
+
+
+def all_results(items: Collection[Any]) -> bool:
+    """Whether there are items, and each is a fit."""
+    return len(items) > 0 and all(isinstance(item, Record) for item in items)
