@@ -1,7 +1,8 @@
-"""Five real studies, which are other people's data and so lie beside the repository."""
+"""Twelve real studies, which are other people's data and so lie beside the repository."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
@@ -14,7 +15,15 @@ CONTRASTS = [  # the study, what to take out, and what to keep
     ("digester", "date", "phenol"),
     ("microbov", "country", "species"),
     ("cell_lines", "dataset", "cell_type"),
+    ("atlas", "project", "prevotella"),
+    ("gse5859", "month", "sex"),
+    ("rsa92", "animate", "kind"),
+    ("stemcells", "study", "celltype"),
+    ("crc", "study", "condition"),
+    ("fcon1000", "site", "age"),
+    ("sponge", "gel", "tissue"),
 ]
+NAMES = list(dict.fromkeys(name for name, _, _ in CONTRASTS))
 
 
 def study(name):
@@ -22,6 +31,9 @@ def study(name):
     folder = FOLDER / name
     if not folder.is_dir():
         pytest.skip(f"The {name} study is not in ../shared/data/studies.")
+    if (condensed := folder / "dissimilarities.npy").exists():  # the objects have no labels
+        square = pd.DataFrame(squareform(np.load(condensed).astype(float)))
+        return square, pd.read_csv(folder / "known.csv")
     if paths := list(folder.glob("dissimilarities.*")):
         square = pd.read_csv(paths[0], index_col=0)
     else:
