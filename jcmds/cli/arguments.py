@@ -15,6 +15,7 @@ _RENAMED = {
     "n_restarts": "--restarts",
     "n_landmarks": "--landmarks",
     "n_neighbors": "--neighbors",
+    "n_bootstrap": "--bootstrap",
     "method": "--conversion",
 }
 FIT_KEYWORDS = (
@@ -23,7 +24,7 @@ FIT_KEYWORDS = (
 )
 _OTHER_KEYWORDS = (
     *("known", "columns", "categorical", "weights", "init", "metric"),
-    *("radius", "join", "bandwidth", "maximum", "exclude", "dates", "date_order"),
+    *("radius", "join", "bandwidth", "maximum", "exclude", "dates", "date_order", "strata"),
 )
 FLAGS = {
     **{name: "--" + name.replace("_", "-") for name in (*FIT_KEYWORDS, *_OTHER_KEYWORDS)},
@@ -36,9 +37,11 @@ FLAGS = {
 # A flag has a meaning only beside one of these, and so is refused without them.
 _NEEDS = {
     "columns": ("known", "metric", "reference"),
-    "categorical": ("known", "columns", "color", "shape"),
-    "dates": ("known", "columns", "color"),
-    "date_order": ("known", "columns", "color"),
+    "test": ("known", "metric"),
+    "strata": ("known", "metric"),
+    "categorical": ("known", "columns", "test", "color", "shape"),
+    "dates": ("known", "columns", "test", "color"),
+    "date_order": ("known", "columns", "test", "color"),
     "features": ("metric",),
     "exclude": ("metric", "reference"),
     "transpose": ("metric",),
@@ -108,11 +111,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         )
 
     study = "FILE [--known FILE] [options]"
-    fit = command("fit", study, "fit a map, and save it with its picture", _FIT_EXAMPLES)
-    flags.add_study(fit, "dimensions of the map (default: 2)", "jcmds-map")
-    flags.add_pictures(fit)
-    check = command("check", study, "choose --dims, and see how far to trust the fit")
-    flags.add_study(check, "the most dimensions to try (default: 6)", "jcmds-check")
+    flags.add_fit(
+        command(
+            "fit", f"[FILE ...] {study}", "fit a map, and save it with its picture", _FIT_EXAMPLES
+        )
+    )
+    flags.add_check(command("check", study, "choose --dims, and see how far to trust the fit"))
+    flags.add_choose(command("choose", f"-n N {study}", "choose the objects to measure next"))
     flags.add_place(
         command("place", "FOLDER FILE [options]", "put new objects on a saved map", _PLACE_EXAMPLES)
     )
@@ -128,6 +133,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if not args.command:
         parser.print_help(sys.stderr)
         parser.exit(2)
+    if args.command == "fit":
+        args.file = args.files[0]
     _check_combination(args, used)
     if args.quiet and args.progress is None:
         args.progress = False
@@ -147,6 +154,13 @@ def _unknown(word: str, parser: argparse.ArgumentParser) -> str:
 
 def _check_combination(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     given = {name for name, value in vars(args).items() if value is not None and value is not False}
+    given -= {"columns"} if vars(args).get("columns") == [] else set()
+    if "n_bootstrap" in given and len(args.files) == 1:
+        parser.error("--bootstrap resamples raters, so it needs a FILE for each")
+    if "n_landmarks" in given and len(vars(args).get("files", ())) > 1:
+        parser.error("--landmarks cannot be combined with several FILEs")
+    if "test" in given and (both := set(args.test) & set(args.columns or ())):
+        parser.error(f"--test keeps {min(both)!r} in the map, and --columns takes it out")
 
     def flag(name: str) -> str:
         return _RENAMED.get(name, "--" + name.replace("_", "-"))
@@ -155,8 +169,9 @@ def _check_combination(args: argparse.Namespace, parser: argparse.ArgumentParser
         if name in given and given.isdisjoint(needed):
             others = " or ".join(flag(other) for other in needed if other in args)
             parser.error(f"{flag(name)} has no meaning without {others}")
-    if {"columns", "transpose"} <= given and "known" not in given:
-        parser.error("with --transpose, --columns must come from a file of their own, --known")
+    for name in ("columns", "test", "strata"):
+        if {name, "transpose"} <= given and "known" not in given:
+            parser.error(f"with --transpose, --{name} must come from a file of its own, --known")
     for name, excluded in _EXCLUDES.items():
         if name in given and (clashes := [other for other in excluded if other in given]):
             parser.error(f"{flag(name)} cannot be combined with {flag(clashes[0])}")

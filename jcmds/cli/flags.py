@@ -6,6 +6,10 @@ from typing import Any
 
 WEIGHTINGS = ("sammon", "cca")
 STARTS = ("auto", "spectral", "smoothed", "closed_form", "complete_cases", "random")
+_FILE = (
+    "dissimilarities: a square, a triangle or a list of pairs, "
+    "as text, PHYLIP, PLINK, QIIME 2, R, Excel, MATLAB or NumPy"
+)
 
 # Each file has these flags of its own: --sheet, --known-sheet, and so on.
 HINTS: dict[str, dict[str, Any]] = {
@@ -19,21 +23,49 @@ HINTS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
+def add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="dissimilarities: a square, a triangle or a list of pairs, "
-        "as text, PHYLIP, PLINK, QIIME 2, R, Excel, MATLAB or NumPy",
-    )
-    add("--known", metavar="FILE", help="known features, one row for each object; gaps are allowed")
-    add("--columns", **_names("the known features to use (default: all)"))
-    add("--categorical", **_names("those whose numbers are codes, such as a batch"))
-    add("--dates", **_names("dates to use as time, although they repeat as batches do"))
+    add("files", nargs="+", metavar="FILE", help=f"{_FILE}; several files are several raters")
+    add("--bootstrap", dest="n_bootstrap", **_count("resample the raters, for confidence regions"))
+    _study(parser, "dimensions of the map (default: 2)", "jcmds-map")
+    _pictures(parser)
+
+
+def add_check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    _study(parser, "the most dimensions to try (default: 6)", "jcmds-check")
+
+
+def add_choose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    parser.add_argument("-n", "--number", required=True, **_count("how many objects to choose"))
+    _known(parser)
+    _output(parser, None)
+    _conversions(parser)
+    _hints(parser)
+
+
+def _study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
+    add = parser.add_argument
+    _known(parser)
+    add("--test", **_names("columns of the sheet to test, without taking them out"))
+    add("--strata", metavar="COLUMN", help="the subjects or blocks that the tests must respect")
     add("--dims", dest="n_components", **_count(dims))
     _output(parser, folder)
+    _conversions(parser)
+    _model(parser)
+    _hints(parser)
 
+
+def _known(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--known", metavar="FILE", help="known features, one row for each object; gaps are allowed")
+    add("--columns", **_names("the known features to use (default: all; '' for none)", empty=True))
+    add("--categorical", **_names("those whose numbers are codes, such as a batch"))
+    add("--dates", **_names("dates to use as time, although they repeat as batches do"))
+
+
+def _conversions(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("if FILE holds something else").add_argument
     add(
         "--metric",
@@ -45,13 +77,6 @@ def add_study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
     add("--features", **_names("the table's columns to use (default: all)"))
     add("--exclude", **_names("or those to leave out"))
     add("--transpose", action="store_true", help="the table has a column for each object")
-    add(
-        "--landmarks",
-        dest="n_landmarks",
-        metavar="N|auto",
-        type=_landmarks,
-        help="for a very long table: fit this many objects, and place the rest",
-    )
     add("--similarities", action="store_true", help="it holds similarities")
     add(
         "--conversion",
@@ -63,12 +88,16 @@ def add_study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
     add("--correlations", action="store_true", help="it holds correlations")
     add("--absolute", action="store_true", help="ignore their signs")
 
-    add = parser.add_argument_group("curved and non-metric data").add_argument
+    add = parser.add_argument_group("curved data").add_argument
     add("--neighbors", dest="n_neighbors", **_count("use geodesics through N neighbours (ISOMAP)"))
     add("--radius", metavar="X", type=float, help="or through all neighbours within X")
     add("--join", action="store_true", help="bridge a graph of neighbours that falls apart")
     add("--kernel", action="store_true", help="level off far pairs with a Gaussian kernel")
     add("--bandwidth", metavar="X", type=float, help="its width (default: the median)")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model and solver").add_argument
     add(
         "--level",
         choices=["ratio", "interval", "ordinal"],
@@ -84,8 +113,13 @@ def add_study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
         metavar="FILE|sammon|cca",
         help="a weight for each pair, or a rule that favours near pairs",
     )
-
-    add = parser.add_argument_group("model and solver").add_argument
+    add(
+        "--landmarks",
+        dest="n_landmarks",
+        metavar="N|auto",
+        type=_landmarks,
+        help="for a very long table with --metric: fit this many objects, and place the rest",
+    )
     add("--effects", choices=["full", "diagonal"], help="the form of B (default: full)")
     add(
         "--missing",
@@ -117,10 +151,9 @@ def add_study(parser: argparse.ArgumentParser, dims: str, folder: str) -> None:
     add("--min-decrease", metavar="X", type=float, help="also stop once stress falls by no more")
     add("--max-iter", metavar="N", type=int, help="the most steps from one start (default: 10000)")
     add("--dtype", choices=["float64", "float32"], help="default: float64 where the device has it")
-    _hints(parser)
 
 
-def add_pictures(parser: argparse.ArgumentParser) -> None:
+def _pictures(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the figure").add_argument
     add("--color", metavar="COLUMN", help="any column of the sheet (default: the first taken out)")
     add("--shape", metavar="COLUMN", help="a column of groups, to tell apart by their markers")
@@ -180,9 +213,10 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(quiet=False, progress=None)
 
 
-def _output(parser: argparse.ArgumentParser, folder: str) -> None:
+def _output(parser: argparse.ArgumentParser, folder: str | None) -> None:
     add = parser.add_argument
-    add("--out", metavar="FOLDER", default=folder, help="where to save (default: %(default)s)")
+    if folder:
+        add("--out", metavar="FOLDER", default=folder, help="where to save (default: %(default)s)")
     add("--quiet", action="store_true", help="print only warnings and errors")
     add(
         "--progress",
@@ -208,11 +242,12 @@ def _hints(parser: argparse.ArgumentParser) -> None:
             group.add_argument(f"--{prefix}{name.replace('_', '-')}", **options | hidden)
 
 
-def _names(about: str, metavar: str = "A,B") -> dict[str, Any]:
+def _names(about: str, metavar: str = "A,B", *, empty: bool = False) -> dict[str, Any]:
     def names(text: str) -> list[str]:
         import csv
 
-        if found := [name.strip() for name in next(csv.reader([text]), []) if name.strip()]:
+        found = [name.strip() for name in next(csv.reader([text]), []) if name.strip()]
+        if found or empty:
             return found
         raise argparse.ArgumentTypeError("it names no column")
 

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import inspect
+import os
 import shlex
 import sys
 import warnings
@@ -26,9 +27,11 @@ from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
 from jcmds.io.kinds import Kinds
+from jcmds.io.sheet import find_column
 from jcmds.io.tables import read_every_column
 
 _PER_FILE = (*HINTS, "id_column", "pair_columns")
+_OPTIONAL = ("files", "test", "strata", "init", "weights", "n_landmarks")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Study:
         known: The chosen known features, or None.
         labels: The objects' labels, in the order of a fit.
         options: The other keywords of `jcmds.fit` that were given, with any weights.
+        tested: The columns of --test, with a row for each of `labels`, or None.
+        strata: The column of --strata, likewise, as a category.
+        by_position: Whether the sheet's rows were matched to the objects by their order alone.
+        raters: With several files, each one's matrix by its name. `dissimilarities` is then their
+            mean, after each is scaled to a root mean square of 1.
     """
 
     dissimilarities: Any
@@ -51,6 +59,10 @@ class Study:
     labels: pd.Index
     options: dict[str, Any]
     args: argparse.Namespace
+    tested: pd.DataFrame | None = None
+    strata: pd.Series | None = None
+    by_position: bool = False
+    raters: dict[str, pd.DataFrame] | None = None
 
     def fit(self, **changes: Any) -> "jcmds.Result":
         """The fit that the flags ask for, with these options in place of theirs."""
@@ -61,6 +73,8 @@ class Study:
                 count = None if args.n_landmarks == "auto" else args.n_landmarks
                 options |= {"metric": self.metric, "n_landmarks": count}
                 result = jcmds.fit_landmarks(self.features, self.known, **options)
+            elif self.raters:
+                result = jcmds.indscal(self.raters, self.known, **options)
             else:
                 result = jcmds.fit(self.dissimilarities, self.known, **options)
         # How the file became dissimilarities, which `place` must repeat.
@@ -91,31 +105,98 @@ class Study:
 
 
 def read_study(args: argparse.Namespace) -> Study:
-    options = _given(args, *FIT_KEYWORDS)
+    args = argparse.Namespace(**dict.fromkeys(_OPTIONAL) | vars(args))
+    options = _given(args, *FIT_KEYWORDS, "n_bootstrap")
     if args.init:
         options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
-    if args.metric:
+    raters = _raters(args) if len(args.files or ()) > 1 else None
+    if raters:
+        scaled = (m / np.sqrt(np.nanmean(m.to_numpy() ** 2)) for m in raters.values())
+        data = pd.concat(scaled).groupby(level=0, sort=False).mean()
+        data = (
+            data[data.index]
+            if has_labels(next(iter(raters.values())).index)
+            else pd.DataFrame(data.to_numpy())
+        )
+    elif args.metric:
         data = read(io.read_features, args.file, args, **_table_options(args))
     else:
         diagonal = None if args.similarities or args.correlations else 0.0
         data = read(read_square_or_list, args.file, args, diagonal=diagonal)
 
-    known = _known(args, labels_of(data))
-    if known is not None and not has_labels(data.index):
-        data = data.set_axis(known.index)
-        data = data if args.metric else data.set_axis(known.index, axis=1)
+    sheet = _known(args, labels_of(data))
+    by_position = sheet is not None and not has_labels(data.index) and bool(args.known)
+    if sheet is not None and not has_labels(data.index):
+        data = data.set_axis(sheet.index)
+        data = data if args.metric and not raters else data.set_axis(sheet.index, axis=1)
+        raters = raters and {
+            k: m.set_axis(data.index).set_axis(data.index, axis=1) for k, m in raters.items()
+        }
     if args.weights:
         options["weights"] = _weights(args)
 
-    features, labels = data if args.metric else None, labels_of(data)
-    if args.n_landmarks:
-        return Study(None, features, args.metric, known, labels, options, args)
+    features, labels = data if args.metric and not raters else None, labels_of(data)
+    known, tested, strata = _roles(sheet, labels, args)
+    rest = (
+        features,
+        args.metric,
+        known,
+        labels,
+        options,
+        args,
+        tested,
+        strata,
+        by_position,
+        raters,
+    )
+    if args.n_landmarks or raters:
+        return Study(data if raters else None, *rest)
     if args.metric:
         _check_size(len(data), options)
         data = distances(data, args.metric)
     for name, keywords in _conversions(args).items():
         data = getattr(jcmds, name)(data, **keywords)
-    return Study(data, features, args.metric, known, labels, options, args)
+    return Study(data, *rest)
+
+
+def _raters(args: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    stems = [os.path.splitext(os.path.basename(path))[0] for path in args.files]
+    raters = {}
+    for name, path in zip(
+        stems if len(set(stems)) == len(stems) else args.files, args.files, strict=True
+    ):
+        if args.metric:
+            data = distances(
+                read(io.read_features, path, args, **_table_options(args)), args.metric
+            )
+        else:
+            diagonal = None if args.similarities or args.correlations else 0.0
+            data = read(io.read_dissimilarities, path, args, diagonal=diagonal)
+        for function, keywords in _conversions(args).items():
+            data = getattr(jcmds, function)(data, **keywords)
+        raters[name] = data
+    return raters
+
+
+def _roles(
+    sheet: pd.DataFrame | None, labels: pd.Index, args: argparse.Namespace
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None, pd.Series | None]:
+    """The sheet's columns to take out, those to test, and the strata."""
+    if sheet is None:
+        return None, None, None
+
+    def named(names: list[str]) -> list[str]:
+        return [sheet.columns[find_column(list(sheet), name)] for name in names]
+
+    tested, strata = named(args.test or []), named([args.strata] if args.strata else [])
+    others = [name for name in sheet if name not in tested + strata]
+    known = others if args.columns is None else named(args.columns)
+    joined = sheet.reindex(labels)
+    return (
+        sheet[known] if known else None,
+        joined[tested] if tested else None,
+        joined[strata[0]].astype("category") if strata else None,
+    )
 
 
 def hints(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
@@ -194,27 +275,39 @@ def _said_once() -> Iterator[None]:
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The options that were given, so that the defaults stay the library's alone."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return {name: getattr(args, name) for name in names if vars(args).get(name) is not None}
 
 
 def _table_options(args: argparse.Namespace) -> dict[str, Any]:
     same_part = (args.known_sheet, args.known_object) == (args.sheet, args.object)
     same_table = args.known is None or (args.known == args.file and same_part)
-    own_known = args.columns if args.columns and same_table else []
+    own_known = _named(args) if same_table else []
     exclude = [*(args.exclude or []), *own_known]
     options = {"columns": args.features, "exclude": exclude, "transpose": args.transpose}
     return options | hints(args)
 
 
+def _named(args: argparse.Namespace) -> list[str]:
+    """The columns of the sheet that the flags give a part in the fit or its tests."""
+    strata = [args.strata] if args.strata else []
+    return list(dict.fromkeys([*(args.columns or ()), *(args.test or ()), *strata]))
+
+
 def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
-    if not (args.known or args.columns):
+    if not (args.known or _named(args)):
         return None
     hint = "If the table has a column for each object, add --transpose."
     with terminal.advising(
         "None of its columns" if args.metric and not args.transpose else None, hint
     ):
         kinds = {name: _of_the_fit(args, getattr(args, name)) for name in ("categorical", "dates")}
-        known = read_known(args, objects, columns=args.columns, **kinds)
+        kinds["categorical"] += [args.strata] if args.strata else []
+        every = args.known and args.columns is None
+        if not every and not _named(args):
+            path, labels = args.known, list(objects) if has_labels(objects) else None
+            sheet = read_every_column(path, labels, (), Kinds(), **hints(args, "known_"))
+            return sheet[[]]
+        known = read_known(args, objects, columns=None if every else _named(args), **kinds)
     for name, column in known.select_dtypes("number").items():
         if not args.quiet and _may_be_codes(column.dropna()):
             flag = f"--categorical {shlex.quote(str(name))}"
@@ -225,7 +318,7 @@ def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
 def _of_the_fit(args: argparse.Namespace, names: list[str] | None) -> list[str]:
     """Without the columns that are named only for the figure."""
     drawn = {getattr(args, flag, None) for flag in ("color", "shape")}
-    return [n for n in names or () if not args.columns or n in args.columns or n not in drawn]
+    return [n for n in names or () if args.columns is None or n in _named(args) or n not in drawn]
 
 
 def _may_be_codes(values: pd.Series) -> bool:
