@@ -4,6 +4,7 @@ Levels are chosen first, and held. Numbers are left free, as in the paper, and t
 observed values speak clearly against the free cells, the map is fitted again with better ones held.
 """
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import FitWarning, listing, warn
-from jcmds.fitting.job import Job
 from jcmds.imputation.evidence import as_cells, as_known
 from jcmds.imputation.learner import Learner
 from jcmds.imputation.numbers import SURPLUS
 from jcmds.imputation.scaling import Located, surplus, survey
+from jcmds.inputs.known import Table
 from jcmds.inputs.observed import Observed
 from jcmds.placement.newcomers import learner_of
 from jcmds.placement.trials import try_cells
@@ -29,103 +30,132 @@ LARGE = 500  # objects, from which a second fit is worth avoiding
 UNEXPLAINED = 0.15  # of a number's variance
 
 
-def fit_and_impute(job: Job, observed: Observed) -> Record:
-    learns = job.options.missing == "auto" and job.table.gaps.any()
-    with half_the_cores_for_blas() if learns and observed.n_objects >= LARGE else nullcontext():
-        return _fit_and_impute(job, observed)
-
-
-def _fit_and_impute(job: Job, observed: Observed) -> Record:
-    table, calibrated = job.table, job.options.missing == "auto"
-    features, numbers = table.features, np.array([f.levels is None for f in table.features], bool)
-    if not features or (numbers.all() and not calibrated):
-        return job.run()
-    imputer = survey(job, observed)
-    if not table.gaps.any():  # only `place` will need to learn, so leave that to it
-        record = job.run()
-        return replace(record, imputer=_tried(imputer, record, observed) if calibrated else imputer)
-
-    cells = as_cells(features, table.known)
-    objects = Located(imputer.points, imputer.heights).take(np.argsort(imputer.rows))
-    learner = Learner(imputer, features, cells[imputer.rows])
-    chosen, chances = learner.choose_levels(objects, cells)
-    if not calibrated:
-        return replace(job.run(as_known(features, chosen)), imputer=imputer)
-
-    gaps = _Gaps(job, imputer, learner, objects, cells, chosen, chances)
-    hold_first = len(cells) >= LARGE and gaps.free_cells_look_hopeless()
-    record = (gaps.fit_held_first() if hold_first else None) or gaps.fit_free_first()
-    _warn_if_uninformed(learner, table.gaps)
-    return record
-
-
 @dataclass(frozen=True)
-class _Gaps:
-    """The gaps of a job. `chosen` is `cells` with the levels filled in, by their `chances`."""
+class Gaps:
+    """What a fit is to do with the gaps in its known features.
 
-    job: Job
-    imputer: Imputer
-    learner: Learner
-    objects: Located
-    cells: np.ndarray
-    chosen: np.ndarray
-    chances: np.ndarray
+    Attributes:
+        known: The V to fit, (N, q), with NaN in the cells that are left free.
+        refit: Whether `known` has changed since the last fit.
+    """
 
-    @property
-    def n_map_axes(self) -> int:
-        return self.job.options.n_components + sum(f.width for f in self.learner.features)
+    known: np.ndarray
+    observed: Observed
+    table: Table
+    refit: bool = False
+    calibrated: bool = False
+    imputer: Imputer | None = None
+    learner: Learner | None = None
+    chosen: Any = None
+    chances: Any = None
+    scales: Any = None
+    fixed: bool = False
 
-    def fit_free_first(self) -> Record:
-        learner, objects, cells = self.learner, self.objects, self.cells
-        record = self._run(self.chosen)
-        imputer = _tried(self.imputer, record, self.job.observed)
-        free = as_cells(learner.features, record.coded)
-        learner.hear_trials(imputer, self.n_map_axes, learner.in_gaps(objects, cells, free))
-        blend, scales = learner.estimate(objects, cells, free)
-        trust, overruled = learner.verdicts(cells)
-        if not _worth_a_refit(learner, np.where(overruled, blend - free, 0)):
-            scales = np.hypot(scales, free - blend)
-            return replace(record, imputer=imputer, **self._findings(scales, blended=False))
 
-        # All numbers are held or none, since those left free would soak up the others' misfit.
-        record = self._run(blend)
-        if (trust > 0).any():  # `place` will free cells on the new map
-            imputer = _tried(imputer, record, self.job.observed)
-        return replace(record, imputer=imputer, **self._findings(scales, blended=True))
+def first_guess(
+    observed: Observed, table: Table, options: Any, classical_scaling: Callable[[int], np.ndarray]
+) -> Gaps:
+    """Choose the missing levels, and fix the missing numbers if free cells look hopeless."""
+    features, calibrated = table.features, options.missing == "auto"
+    gaps = Gaps(table.known, observed, table, calibrated=calibrated)
+    if not features or (all(f.levels is None for f in features) and not calibrated):
+        return gaps
+    n_map_axes = options.n_components + gaps.known.shape[1]
+    with _blas(gaps):
+        imputer = survey(observed, options.level, n_map_axes, len(features), classical_scaling)
+        if not table.gaps.any():  # only `place` will need to learn, so leave that to it
+            return replace(gaps, imputer=imputer)
+        cells, objects = as_cells(features, table.known), _objects(imputer)
+        learner = Learner(imputer, features, cells[imputer.rows])
+        chosen, chances = learner.choose_levels(objects, cells)
+        gaps = replace(gaps, imputer=imputer, learner=learner, chosen=chosen, chances=chances)
+        if calibrated and _hopeless(learner, chosen, n_map_axes, options.level):
+            learner.hear_trials(imputer, n_map_axes)
+            chosen, scales = learner.estimate(objects, cells, chosen)
+            gaps = replace(gaps, scales=scales, fixed=True)
+    return replace(gaps, known=as_known(features, chosen))
 
-    def free_cells_look_hopeless(self) -> bool:
-        """Under the paper's model, p + q classical axes hold each number, and leave little.
 
-        This only spares a large fit: the trials still decide.
-        """
-        evidence, lacking = self.learner.evidence, np.isnan(self.chosen)
-        if lacking.sum() < LARGE // 10:
-            return False
-        axes = evidence.objects.points[:, : self.n_map_axes]
-        for column in np.flatnonzero(lacking.any(0)).tolist():
-            rows = evidence.rows[column]
-            values = evidence.targets(column, evidence.cells[rows, column])
-            inputs = np.column_stack([axes[rows], np.ones(len(rows))])
-            if np.mean((values - inputs @ np.linalg.lstsq(inputs, values)[0]) ** 2) > UNEXPLAINED:
-                return True
-        return self.job.options.level == "ratio" and (axes**2).sum(1).mean() < 1 - 2 * SURPLUS
+def reconsider(gaps: Gaps, record: Record) -> Gaps:
+    """Try free cells on the map, and ask for a refit if they belie the first guess."""
+    if not gaps.calibrated or gaps.imputer is None:
+        return gaps
+    with _blas(gaps):
+        gaps = replace(gaps, imputer=_tried(gaps.imputer, record, gaps.observed))
+        return gaps if gaps.learner is None else _judged(gaps, record)
 
-    def fit_held_first(self) -> Record | None:
-        """The map with the regression's values held, if trials on it bear that out."""
-        learner = self.learner
-        learner.hear_trials(self.imputer, self.n_map_axes)
-        regressed, scales = learner.estimate(self.objects, self.cells, self.chosen)
-        record = replace(self._run(regressed), **self._findings(scales, blended=True))
-        imputer = _tried(self.imputer, record, self.job.observed)
-        learner.hear_trials(imputer, self.n_map_axes)
-        return replace(record, imputer=imputer) if learner.verdicts(self.cells)[1].any() else None
 
-    def _run(self, cells: np.ndarray) -> Record:
-        return self.job.run(as_known(self.learner.features, cells))
+def with_imputation(record: Record, gaps: Gaps) -> Record:
+    """The record, with its predictive distributions and what `place` needs."""
+    learner, imputer = gaps.learner, gaps.imputer
+    if not gaps.calibrated or learner is None:
+        return replace(record, imputer=imputer)
+    cells, scales = as_cells(gaps.table.features, gaps.table.known), gaps.scales
+    with _blas(gaps):
+        if gaps.refit and not gaps.fixed:
+            imputer = _tried(imputer, record, gaps.observed)
+            scales = _free_scales(replace(gaps, imputer=imputer), record)[2]
+        elif gaps.refit and (learner.verdicts(cells)[0] > 0).any():
+            imputer = _tried(imputer, record, gaps.observed)
+        beliefs = Beliefs(scales, learner.freedom(cells), gaps.chances)
+        held_out = learner.held_out(cells, gaps.fixed)
+    _warn_if_uninformed(learner, gaps.table.gaps)
+    return replace(record, imputer=imputer, beliefs=beliefs, held_out=held_out)
 
-    def _findings(self, scales: np.ndarray, blended: bool) -> dict[str, Any]:
-        beliefs = Beliefs(scales, self.learner.freedom(self.cells), self.chances)
-        return {"beliefs": beliefs, "held_out": self.learner.held_out(self.cells, blended)}
+
+def fit_and_impute(job: Any, observed: Observed) -> Record:
+    gaps = first_guess(observed, job.table, job.options, job.scaling)
+    record = job.run(gaps.known)
+    gaps = reconsider(gaps, record)
+    return with_imputation(job.run(gaps.known) if gaps.refit else record, gaps)
+
+
+def _blas(gaps: Gaps) -> Any:
+    large = gaps.observed.n_objects >= LARGE and gaps.table.gaps.any()
+    return half_the_cores_for_blas() if large else nullcontext()
+
+
+def _objects(imputer: Imputer) -> Located:
+    return Located(imputer.points, imputer.heights).take(np.argsort(imputer.rows))
+
+
+def _judged(gaps: Gaps, record: Record) -> Gaps:
+    learner, features = gaps.learner, gaps.table.features
+    cells = as_cells(features, gaps.table.known)
+    if gaps.fixed:
+        learner.hear_trials(gaps.imputer, record.configuration.shape[1])
+        if learner.verdicts(cells)[1].any():
+            return gaps
+        return replace(gaps, known=as_known(features, gaps.chosen), refit=True, fixed=False)
+    blend, scales, free_scales = _free_scales(gaps, record)
+    changes = np.where(learner.verdicts(cells)[1], blend - as_cells(features, record.coded), 0)
+    if not _worth_a_refit(learner, changes):
+        return replace(gaps, scales=free_scales)
+    # All numbers are fixed or none, since those left free would soak up the others' misfit.
+    return replace(gaps, known=as_known(features, blend), scales=scales, refit=True, fixed=True)
+
+
+def _free_scales(gaps: Gaps, record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    learner, objects = gaps.learner, _objects(gaps.imputer)
+    cells, free = (as_cells(record.features, v) for v in (gaps.table.known, record.coded))
+    in_gaps = learner.in_gaps(objects, cells, free)
+    learner.hear_trials(gaps.imputer, record.configuration.shape[1], in_gaps)
+    blend, scales = learner.estimate(objects, cells, free)
+    return blend, scales, np.hypot(scales, free - blend)
+
+
+def _hopeless(learner: Learner, chosen: np.ndarray, n_map_axes: int, level: str) -> bool:
+    evidence, lacking = learner.evidence, np.isnan(chosen)
+    if len(chosen) < LARGE or lacking.sum() < LARGE // 10:
+        return False
+    axes = evidence.objects.points[:, :n_map_axes]
+    for column in np.flatnonzero(lacking.any(0)).tolist():
+        rows = evidence.rows[column]
+        values = evidence.targets(column, evidence.cells[rows, column])
+        inputs = np.column_stack([axes[rows], np.ones(len(rows))])
+        if np.mean((values - inputs @ np.linalg.lstsq(inputs, values)[0]) ** 2) > UNEXPLAINED:
+            return True
+    return level == "ratio" and (axes**2).sum(1).mean() < 1 - 2 * SURPLUS
 
 
 def held_out_errors(record: Record) -> np.ndarray | None:

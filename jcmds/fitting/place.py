@@ -27,6 +27,11 @@ def place(
         known: The new objects' features, as in `fit`. Any or all may be missing.
         weights: A weight for each of the dissimilarities, in place of the fit's weighting.
     """
+    if result.saliences is not None:
+        raise InputError(
+            "place cannot use a result of indscal: each rater stretches the map in their own way, "
+            "so no one set of distances belongs to it. Run indscal again with the new objects."
+        )
     targets, weights, labels, columns = read_rectangle(
         dissimilarities, weights, result.labels, result.settings["level"]
     )

@@ -4,11 +4,11 @@ They have far more axes than the map, and owe nothing to the known features, so 
 can be held out of a regression on them without a refit.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from jcmds.fitting.job import Job
 from jcmds.inputs.observed import Observed
 from jcmds.results.beliefs import Imputer
 from jcmds.results.record import Record
@@ -45,24 +45,30 @@ class Located(NamedTuple):
         return (self.points**2).sum(1) + self.heights
 
 
-def survey(job: Job, observed: Observed) -> Imputer:
+def survey(
+    observed: Observed,
+    level: str,
+    n_map_axes: int,
+    k: int,
+    classical_scaling: Callable[[int], np.ndarray],
+) -> Imputer:
     """Scale the objects of a fit. They are listed in a shuffled order, with the core first."""
-    n, (_, k) = observed.n_objects, job.table.gaps.shape
-    rows, trials = _shuffled(observed, job.options.level), np.full((n, k), np.nan)
-    n_map_axes = job.options.n_components + sum(feature.width for feature in job.table.features)
+    n = observed.n_objects
+    rows, trials = _shuffled(observed, level), np.full((n, k), np.nan)
     block = observed.block(rows[:CORE], rows[:CORE])
     if np.isnan(block).any():
         block = block[:PATCHY_CORE, :PATCHY_CORE]
     size = len(block)
 
     if _is_sparse(block):
-        points = job.scaling(min(n_map_axes + EXTRA_AXES, N_AXES, n - 1))[rows]
+        points = classical_scaling(min(n_map_axes + EXTRA_AXES, N_AXES, n - 1))[rows]
         unit = np.sqrt(points.var(0).sum())
-        curve = np.array([[0, 0], [unit, 1]]) - np.array([job.units.shift, 0])
+        shift = 0 if level == "ratio" else max(-np.nanmin(observed.values), 0)
+        curve = np.array([[0, 0], [unit, 1]]) - np.array([shift, 0])
         points = (points - points.mean(0)) / unit
         return Imputer(rows, points, np.zeros(n), curve, np.array([0.01]), trials, np.zeros(1))
 
-    curve = _curve(block, job.options.level, n_map_axes)
+    curve = _curve(block, level, n_map_axes)
     squares = _squares(curve, block)
     np.fill_diagonal(squares, 0)
     core, noise = _scale(squares)

@@ -1,7 +1,5 @@
 """The statistics by themselves, against slow and plain versions. Nothing here fits a map."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,8 +17,10 @@ from jcmds.results.beliefs import student_reach
 
 def surveyed(square, known, level="ratio"):
     table = read_table(known, None, len(square))
-    job = SimpleNamespace(table=table, options=SimpleNamespace(n_components=2, level=level))
-    imputer = survey(job, read_observed(square, level=level))
+    n_map_axes = 2 + table.known.shape[1]
+    imputer = survey(
+        read_observed(square, level=level), level, n_map_axes, len(table.features), None
+    )
     return table, imputer, Located(imputer.points, imputer.heights).take(imputer.rows.argsort())
 
 
