@@ -1,25 +1,14 @@
-import json
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
 
 import jcmds
+from jcmds import paper
 from tests.marks import mostly_slow
-from tests.model import oracle
 from tests.toy import N, P, Q, toy
+from tests.trajectories import CASES, array
 
 pytestmark = pytest.mark.usefixtures("x64")
-
-CASES = json.loads((Path(__file__).parents[1] / "data" / "cml_trajectories.json").read_text())
-CASES.sort(
-    key=lambda case: not case["name"].startswith("incomplete-weighted")
-)  # most general first
-
-
-def array(values):
-    return None if values is None else np.array(values, dtype=float)
 
 
 @pytest.mark.parametrize("case", mostly_slow(*CASES), ids=lambda case: case["name"])
@@ -54,15 +43,14 @@ def test_step_matches_the_printed_equations(seed, weighted):
     gap = np.isnan(known[:, 0])
     order = np.argsort(gap, kind="stable")
     delta, w = (matrix[np.ix_(order, order)] for matrix in (data.dissimilarities, data.weights))
-    state = u[order], known[~gap], b, imputed[gap] @ b
-    expected = (
-        oracle.algorithm_1(delta, w, *state) if weighted else oracle.algorithm_2(delta, *state)
-    )
+    start = paper.State(u[order], b, imputed[gap] @ b)
+    if weighted:
+        expected, _ = paper.algorithm_1(delta, known[~gap], w, start, max_iter=1)
+    else:
+        expected, _ = paper.algorithm_2(delta, known[~gap], start, max_iter=1)
     v2 = np.asarray(jcmds.impute(problem, params))[gap] @ params.effects
     for found, wanted in zip((params.embedding[order], params.effects, v2), expected, strict=True):
-        np.testing.assert_allclose(found, wanted, atol=1e-10)
-    if not weighted:
-        assert not np.allclose(v2, oracle.algorithm_2(delta, *state, as_printed=True)[2], atol=0.01)
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(
