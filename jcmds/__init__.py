@@ -4,9 +4,15 @@
 `--help` without importing JAX.
 """
 
+import sys
+
 import lazy_loader
 
+from jcmds import old_names
+
 __version__ = "0.3.0"
+
+sys.meta_path.insert(0, old_names.Importer())
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # `import *` leaves the modules out: `io` and `sklearn` would hide their namesakes.

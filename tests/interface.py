@@ -1,7 +1,6 @@
-"""The public interface of whichever jcmds is imported, as plain values.
+"""The public interface of whichever jcmds is imported, and its objects, as plain values.
 
-`python tests/interface.py`, with a release on the path, prints the record that test_promises.py
-holds later versions to.
+With a release on the path, this gives the records that test_promises.py holds later versions to.
 """
 
 import argparse
@@ -9,8 +8,9 @@ import contextlib
 import dataclasses
 import enum
 import inspect
-import json
 from unittest import mock
+
+import numpy as np
 
 import jcmds
 from jcmds.cli import arguments
@@ -18,17 +18,17 @@ from jcmds.cli import arguments
 MODULES = ("datasets", "diagnostics", "io", "metrics", "plot", "sklearn")
 
 
-def public_names():
-    found = {name: getattr(jcmds, name) for name in jcmds.__all__}
+def public_names(only=None):
+    found = {name: getattr(jcmds, name) for name in jcmds.__all__ if not only or name in only}
     for module in MODULES:
         home = getattr(jcmds, module)
         found |= {f"{module}.{name}": getattr(home, name) for name in home.__all__}
     return found
 
 
-def returned_classes():
+def returned_classes(names):
     """Those that users meet only as what a function returns."""
-    functions = {name: item for name, item in public_names().items() if inspect.isfunction(item)}
+    functions = {name: item for name, item in names.items() if inspect.isfunction(item)}
     returned = {name: item.__annotations__.get("return") for name, item in functions.items()}
     return {
         f"{name}()": kind
@@ -79,10 +79,10 @@ def flags():
     return found
 
 
-def describe():
+def describe(only=None):
     found = {"parameters": {}, "members": {}, "codes": {}, "bases": {}}
-    names = public_names()
-    for name, item in (names | returned_classes()).items():
+    names = public_names(only)
+    for name, item in (names | returned_classes(names)).items():
         if not inspect.isclass(item):
             found["parameters"][name] = parameters(item)
         elif issubclass(item, enum.Enum):
@@ -98,10 +98,28 @@ def describe():
                     found["parameters"][f"{name}.{member}"] = parameters(method)
     # A problem is made by `make_problem`, and the manual gives it one public method.
     found["members"]["Problem"] = [x for x in found["members"]["Problem"] if x == "configuration"]
-    for private in ("Problem", "Problem.constrain", "Problem.filled", "Problem.shapes"):
-        found["parameters"].pop(private, None)
+    for name in list(found["parameters"]):
+        if name.split(".")[0] == "Problem" and name != "Problem.configuration":
+            del found["parameters"][name]
     return found | {"flags": flags()}
 
 
-if __name__ == "__main__":
-    print(json.dumps(describe(), indent=1))
+def plain(value):
+    """As JSON holds it."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def read_out(item):
+    """Every field and property, and what the methods that users read by give."""
+    found = {name: getattr(item, name) for name in members(type(item))}
+    methods = {"to_frame": (), "intervals": (), "probabilities": ("site",)}
+    found |= {name: found[name](*given) for name, given in methods.items() if name in found}
+    if "to_frame" in found:
+        found["to_frame"] = dict(found["to_frame"].items())
+    return plain({name: value for name, value in found.items() if not callable(value)})
