@@ -21,7 +21,7 @@ from jcmds.plot.common import (
     minimized,
     shorten,
 )
-from jcmds.plot.misfit import Misfit
+from jcmds.results.misfit import Misfit
 from jcmds.results.record import Record
 
 _WORST = 10  # objects in the overview

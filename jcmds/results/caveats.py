@@ -12,6 +12,10 @@ NO_EFFECT = 0.02  # of the map's radius, for one standard deviation of a feature
 WILD = 5  # standard deviations: the root mean square of a feature's imputed values
 
 
+class LeftoverWarning(FitWarning):
+    """Much of a known feature is left in the embedding."""
+
+
 def warn_about(result: Record) -> None:
     if result.status == "max_iter":
         advice = "Raise max_iter, or go on from this result with init=result."
@@ -29,11 +33,11 @@ def warn_about(result: Record) -> None:
 
 def warn_if_much_left(result: Record) -> None:
     if left := much_left(result):
-        shares = ", ".join(f"{listing([name])} ({share:.0%})" for name, share in left.items())
+        shares = ", ".join(f"{listing([each.name])} ({each})" for each in left)
         warn(
             f"Much of the map's variance is still explained by {shares}. The adjusted map "
             "(result.adjusted, saved as adjusted.csv) has no linear trace of the known features.",
-            FitWarning,
+            LeftoverWarning,
         )
 
 
