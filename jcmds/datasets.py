@@ -95,6 +95,18 @@ def car_brands(
         feature_noise: ξ₂, the same for the known features.
         random_weights: Draw w as Appendix F does, in place of the survey's weights.
         seed: Chooses the replicate.
+
+    Returns:
+        A `CarBrands`, with `dissimilarities`, (N, N), and `known`, (N, 4), to fit, and the truth
+        to score the fit against.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(30, complete=0.5)
+        >>> cars
+        CarBrands(30 objects, 60 hidden cells)
+        >>> cars.dissimilarities.shape, cars.known.shape, cars.true_embedding.shape
+        ((30, 30), (30, 4), (30, 3))
     """
     for name, count, least in (("n_objects", n_objects, 1), ("seed", seed, 0)):
         if not isinstance(count, numbers.Integral) or count < least:
@@ -135,8 +147,9 @@ class Kinship:
     """Fifteen kinship terms, as frames indexed by term.
 
     Attributes:
-        dissimilarities: How often students did not group two terms together, in percent.
-        known: Gender (1 is male, 2 is female, and Cousin's is missing), Generation and Degree.
+        dissimilarities: How often students did not group two terms together, in percent, (15, 15).
+        known: Gender (1 is male, 2 is female, and Cousin's is missing), Generation and Degree,
+            (15, 3).
     """
 
     dissimilarities: "pd.DataFrame"
@@ -148,6 +161,12 @@ def kinship() -> Kinship:
 
     Two small files are downloaded once, checked and cached. If the environment variable
     `JCMDS_DATA_DIR` is set, they are read from that folder and nothing is downloaded.
+
+    Returns:
+        A `Kinship`, with the frames `dissimilarities`, (15, 15), and `known`, (15, 3).
+
+    Raises:
+        InputError: If a file cannot be had, or has the wrong checksum. It says where to get it.
     """
     import rdata
 

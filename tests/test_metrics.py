@@ -1,8 +1,10 @@
+import jax
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.spatial
 
+import jcmds
 from jcmds import InputError, metrics
 
 random = np.random.default_rng(0)
@@ -42,6 +44,46 @@ def test_effects_mse_forgives_a_rotation_on_the_right_only():
 def test_imputation_mse_counts_the_gaps_alone():
     assert metrics.imputation_mse([1, 5, 9], [0, 0, 6], [True, False, True]) == 5
     assert np.isnan(metrics.imputation_mse([1, 5], [0, 0], [False, False]))
+
+
+@pytest.mark.parametrize(
+    ("function", "first", "others"),
+    [
+        (metrics.average_canonical_correlation, [A, B[:, [0, 1, 1]]], (B,)),
+        (metrics.procrustes_statistic, [A, A + B], (B[:, :2],)),
+        (metrics.effects_mse, [A[:3], 2 * ROTATION], (B[:3],)),
+        (metrics.imputation_mse, [A, 2 * B], (B, A > 0)),
+    ],
+)
+def test_traced_arguments_give_the_same_values(function, first, others):
+    expected = [function(values, *others) for values in first]
+    assert {type(value) for value in expected} == {float}
+    closed = jax.jit(jax.vmap(lambda values: function(values, *others)))
+    np.testing.assert_allclose(closed(np.stack(first)), expected, rtol=1e-5)
+    assert np.isnan(closed(np.stack(first) * np.nan)).all()
+    assert float(jax.jit(function)(first[0], *others)) == pytest.approx(expected[0], rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("x64")
+def test_a_whole_car_brand_study_is_one_program():
+    """Figure 1 at a share of 0.5, from the naive start. The median of `cml` is 0.940."""
+
+    def replicate(key, dissimilarities, known, truth):
+        problem = jcmds.make_problem(dissimilarities, known, missing="row")
+        u = jax.random.uniform(key, (100, 3), minval=-1, maxval=1)
+        start = jcmds.given_start(problem, u, np.eye(4), np.zeros((100, 4)))
+        end = jcmds.solve(problem, start, "smacof", tol=0, min_decrease=1e-5, max_iter=1000)
+        embedding = end.params.embedding
+        return metrics.average_canonical_correlation(embedding, truth), embedding
+
+    cars = [jcmds.datasets.car_brands(100, complete=0.5, seed=seed) for seed in range(100)]
+    arrays = zip(*((c.dissimilarities, c.known, c.true_embedding) for c in cars), strict=True)
+    keys, arrays = jax.random.split(jax.random.key(0), 100), list(map(np.stack, arrays))
+    acc, embeddings = jax.device_get(jax.jit(jax.vmap(replicate))(keys, *arrays))
+    one_by_one = list(map(metrics.average_canonical_correlation, embeddings, arrays[2]))
+    np.testing.assert_allclose(acc, one_by_one, rtol=1e-12)
+    assert np.median(acc) == pytest.approx(0.940, abs=0.015)
 
 
 @pytest.mark.parametrize(
