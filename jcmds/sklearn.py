@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 import jcmds
-from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.arrays import as_floats, is_pandas
+from jcmds.inputs.containers import as_matrix, as_pandas
 from jcmds.inputs.entries import is_pairs, is_series_of_pairs
 from jcmds.inputs.metric import Metric, Vectors, read_vectors
 
@@ -110,7 +111,7 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         if self._precomputed:
             self._samples, (matrix, known) = None, self._given(X, known, ensure_min_samples=2)
         else:
-            rows, known = _join(X, known)
+            X, rows, known = _labelled(X, known)
             self._samples = self._validate(X, ensure_min_samples=2, copy=True)
             metric = Metric(self._named(self._samples, rows), self.metric, self.metric_params)
             matrix = _frame(metric.square(), rows, rows)
@@ -133,7 +134,7 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         if self._precomputed:
             matrix, known = self._given(X, known, reset=False)
         else:
-            rows, known = _join(X, known)
+            X, rows, known = _labelled(X, known)
             samples, labels = self._validate(X, reset=False), self.result_.labels
             with warnings.catch_warnings(action="ignore", category=jcmds.InputWarning):  # as in fit
                 metric = Metric(self._named(self._samples, labels), self.metric, self.metric_params)
@@ -168,7 +169,7 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         X = as_matrix(X)
         if is_pairs(X) or is_series_of_pairs(X):  # scikit-learn has no checks for these
             return X, known
-        rows, known = _join(X, known)
+        X, rows, known = _labelled(X, known)
         # Columns with labels may stand in any order, as they may in `jcmds.place`.
         if rows is not None and not options.get("reset", True):
             return X, known
@@ -182,15 +183,20 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return Vectors(values, None if labels is None else list(labels), columns or None)
 
 
-def _join(X: Any, known: Any) -> tuple[pd.Index | None, Any]:
-    """The labels of X, if it has any to join on, and `known` without labels if it has none."""
-    labelled = isinstance(known, pd.Series | pd.DataFrame)
-    # A resampled frame repeats its labels, and still lines up with a table resampled alike.
-    if isinstance(X, pd.DataFrame) and (
-        X.index.is_unique or (labelled and not X.index.equals(known.index))
-    ):
-        return X.index, known
-    return None, known.reset_index(drop=True) if labelled else known
+def _labelled(X: Any, known: Any) -> tuple[Any, pd.Index | None, Any]:
+    """X as scikit-learn should see it, its labels if any, and `known` for the join of `fit`."""
+    if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
+        X = as_floats(X, "X")
+    indexed = is_pandas(X)
+    if not indexed:
+        X = as_matrix(X, may_be_pairs=False)
+        indexed = is_pandas(X) and not isinstance(X.index, pd.RangeIndex)
+    if indexed and X.ndim == 2:
+        table = as_pandas(known)
+        # A resampled frame repeats its labels, and still lines up with a table resampled alike.
+        if X.index.is_unique or (is_pandas(table) and not X.index.equals(table.index)):
+            return X, X.index, known
+    return X, None, known.reset_index(drop=True) if is_pandas(known) else known
 
 
 def _frame(matrix: np.ndarray, rows: Any, columns: Any) -> Any:

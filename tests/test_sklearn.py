@@ -92,7 +92,7 @@ def test_distances_are_exact_and_on_the_fits_scale(fitted, monkeypatch, metric, 
 
 
 def test_dissimilarities_passed_as_features_are_pointed_out(fitted):
-    with pytest.warns(jcmds.InputWarning, match="metric='precomputed'"):
+    with pytest.warns(jcmds.InputWarning, match="'precomputed'"):
         clone(fitted).fit(cdist(TRAIN, TRAIN), known=KNOWN[:30])
 
 

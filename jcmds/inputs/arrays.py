@@ -4,6 +4,7 @@ import numbers
 import sys
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def is_missing(value: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if pandas is not None and (value is pandas.NA or value is pandas.NaT):
         return True
-    return isinstance(value, numbers.Real) and bool(value != value)
+    return isinstance(value, numbers.Real | Decimal) and bool(value != value)
 
 
 def as_floats(values: Any, name: str) -> np.ndarray:
@@ -49,7 +50,7 @@ def as_floats(values: Any, name: str) -> np.ndarray:
         for place, cell in np.ndenumerate(cells):
             if is_missing(cell) or (mask is not np.ma.nomask and mask[place]):
                 cells[place] = np.nan
-            elif not isinstance(cell, numbers.Real):
+            elif not isinstance(cell, numbers.Real | Decimal):
                 where = _name_place(values, place)
                 raise InputError(f"{name} must hold real numbers, but holds {cell!r}{where}.")
         array = cells
@@ -63,12 +64,10 @@ def _name_place(values: Any, place: tuple[int, ...]) -> str:
 
 
 def unique_labels(labels: Any, what: str) -> Labels:
-    """A pandas index as a list."""
-    return labels.tolist() if labels.is_unique else check_unique(labels.tolist(), what)
-
-
-def check_unique(labels: Labels, what: str) -> Labels:
-    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+    """A pandas index, or a list, as a list in which nothing repeats."""
+    labels = labels if isinstance(labels, list) else labels.tolist()
+    if len(set(labels)) < len(labels):
+        repeated = [label for label, count in Counter(labels).items() if count > 1]
         raise InputError(f"Labels repeat in {what}: {listing(repeated)}.")
     return labels
 
@@ -78,10 +77,24 @@ def is_numbering(labels: Sequence[Hashable]) -> bool:
     return list(labels) == list(range(len(labels)))
 
 
+def as_text(label: Any) -> str:
+    """A label as a file would hold it: 7, 7.0 and "7" are one, and so are ("F1", 2) and "F1 2"."""
+    if isinstance(label, tuple):
+        return " ".join(map(as_text, label))
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
 def positions(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> np.ndarray:
-    """Where each of `wanted` stands in `among`, or -1."""
+    """Where each of `wanted` stands in `among`, as it is or else as text, or -1."""
     index = {label: position for position, label in enumerate(among)}
-    return np.array([index.get(label, -1) for label in wanted], dtype=np.intp)
+    found = [index.get(label, -1) for label in wanted]
+    if -1 in found:
+        index = {as_text(label): position for position, label in enumerate(among)}
+        found = [
+            at if at >= 0 else index.get(as_text(label), -1)
+            for at, label in zip(found, wanted, strict=True)
+        ]
+    return np.array(found, dtype=np.intp)
 
 
 def check_count(name: str, value: Any, least: int) -> int:

@@ -1,27 +1,28 @@
 """The columns of a table in whatever holds it, and the join of its rows to the objects."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jcmds.errors import InputError, listing, warn
 from jcmds.inputs.arrays import (
     Labels,
-    LooseLabels,
-    check_unique,
+    as_text,
     is_missing,
     is_numbering,
     is_pandas,
     positions,
     unique_labels,
 )
-from jcmds.inputs.containers import ID_NAME, as_pandas, is_foreign_table, is_sparse
+from jcmds.inputs.containers import ID_NAME, as_pandas, is_sparse
+from jcmds.inputs.faults import ColumnError
+from jcmds.inputs.join import Absent, Match, join
 from jcmds.inputs.words import MOST_LEVELS
-
-_HOW_TO_JOIN = "Index the table by the same labels, or pass an array to match its rows by position."
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,8 @@ class Column:
     def observed(self) -> np.ndarray:
         return self.values[~self.gaps]
 
-    def take(self, rows: np.ndarray | None) -> "Column":
+    def take(self, rows: np.ndarray) -> "Column":
         """With a gap for a row of -1."""
-        if rows is None:
-            return self
         gap: Any = None if self.values.dtype == object else np.nan
         return replace(self, values=np.where(rows < 0, gap, self.values[rows]))
 
@@ -56,203 +55,178 @@ class Column:
         return replace(self, values=np.fromiter((changes.get(x, x) for x in cells), object))
 
 
-def has_names(known: Any) -> bool:
-    known = as_pandas(known)
-    if is_pandas(known):
-        return known.ndim == 2 or known.name is not None
-    return isinstance(known, Mapping)
+class Joined(NamedTuple):
+    """A table whose rows have been matched to the objects. A column is read when it is asked for.
+
+    Attributes:
+        labels: The objects' own labels, or else the table's, or else 0, 1, 2, ...
+        vectors: Each column as it was given, by name. The column of labels is not among them.
+        matches: For each column, its row for each object.
+        has_names: Whether the names were given. If not, they are v1, v2, ...
+    """
+
+    labels: Labels
+    vectors: dict[Hashable, Any]
+    matches: dict[Hashable, Match]
+    has_names: bool
+
+    @property
+    def by_position(self) -> bool:
+        return any(match.by_position for match in self.matches.values())
+
+    def column(self, name: Hashable) -> Column:
+        return _column(name, self.vectors[name]).take(self.matches[name].rows)
 
 
-def join(
-    known: Any, labels: Labels | None, n_objects: int, features: Sequence[Hashable] = ()
-) -> tuple[list[Column], Labels]:
-    """The columns in the objects' order, and their labels, which are in none of `features`."""
-    if known is None:
-        return [], list(labels or range(n_objects))
-    table = known.toarray() if is_sparse(known) else as_pandas(known)
-    if isinstance(table, Mapping):
-        table = {name: _as_series(values) for name, values in table.items()}
-        if any(_has_own_labels(values, labels) for values in table.values()):
-            return _join_each(table, labels, n_objects)
-    columns, own = _columns(table), None
-    if is_pandas(table) and not is_foreign_table(known):
-        own = unique_labels(table.index, "the rows of known")
-    if len(columns) > 1 and (own is None or is_numbering(own)):
-        numbered = labels is not None and is_numbering(labels) and not is_foreign_table(known)
-        others = [column for column in columns if column.name not in features]
-        if key := _column_of_labels(others, None if numbered else labels):
-            own = check_unique(_as_labels(key), "the rows of known")
-            columns = [column for column in columns if column is not key]
-    rows = None if labels is None or own is None else _rows(own, labels, "known")
-    if rows is None:
-        _check_by_position(columns, labels, n_objects)
-        keeps_labels = labels is not None and (own is None or not is_numbering(labels))
-        return columns, list((labels if keeps_labels else own) or range(n_objects))
-    return [column.take(rows) for column in columns], list(labels or ())
+def join_table(
+    table: Any,
+    objects: Sequence[Hashable],
+    title: str,
+    *,
+    absent: Absent = "refuse",
+    strict: bool = False,
+    features: Collection[Hashable] = (),
+) -> Joined:
+    """`join`, for a table or a vector in any container, wherever it keeps its labels.
 
+    The columns named in `features` are never taken for labels.
+    """
+    given = {} if table is None else table.toarray() if is_sparse(table) else as_pandas(table)
+    vectors, has_names = _vectors(given, title)
+    groups, bare = _by_index(given, vectors, objects, is_pandas(table))
+    if len(vectors) > 1 and len(groups) + bool(bare) == 1:
+        others = {name: values for name, values in vectors.items() if name not in features}
+        keys, own = _columns_of_labels(others, groups[0][0] if groups else [], objects, strict)
+        if keys:
+            vectors = {name: values for name, values in vectors.items() if name not in keys}
+            groups, bare = [(unique_labels(own, f"the rows of {title}"), list(vectors))], []
 
-def _join_each(
-    table: Mapping[Hashable, Any], labels: Labels | None, n_objects: int
-) -> tuple[list[Column], Labels]:
-    """A mapping's Series each have labels of their own, and its other columns have none."""
-    indexes = {
-        name: values.index for name, values in table.items() if _has_own_labels(values, labels)
-    }
-    first = next(iter(indexes.values()))
-    alike = all(index.equals(first) for index in indexes.values())
-    if labels is None or (is_numbering(labels) and not first.isin(labels).any()):
-        if alike and not first.is_unique:  # resampled together
-            return join(
-                {**table, **{name: table[name].array for name in indexes}}, labels, n_objects
-            )
-        _check_by_position([_column(None, first.to_numpy(object))], None, n_objects)
-        labels = unique_labels(first, "the rows of known")
-
-    columns, moved = [], []
-    for column in _columns(table):
-        title, rows = f"Known column {column.name!r}", None
-        if column.name in indexes and alike and _is_foreign_to(first, labels):
-            warn(f"{title} has none of the objects' labels, so it was matched by position.")
-        elif column.name in indexes:
-            rows = _rows(
-                unique_labels(indexes[column.name], f"known column {column.name!r}"), labels, title
-            )
-        if rows is None:
-            _check_by_position([column], labels, n_objects)
-        elif not is_numbering(rows.tolist()):
-            moved.append(column.name)
-        columns.append(column.take(rows))
-    if moved and (bare := [name for name in table if name not in indexes]):
+    matches: dict[Hashable, Match] = {}
+    lenient = strict and isinstance(given, Mapping) and len(groups) == 1  # as version 0.1 was
+    for own, names in groups:
+        part = title if len(names) == len(vectors) else f"column {names[0]!r} of {title}"
+        if is_numbering(objects) and len(set(own)) < len(own):  # resampled, as the objects were
+            own = range(len(own))
+        else:
+            own = unique_labels(own, f"the rows of {part}")
+        if lenient and _is_foreign_to(own, objects):
+            warn(f"None of the objects' labels is in {part}, so it was matched by position.")
+            own = range(len(own))
+        match = join(objects, own, part, absent=absent, strict=strict)
+        matches |= dict.fromkeys(names, match)
+        if match.by_position and is_numbering(objects) and not isinstance(own, range):
+            objects = own
+    moved = [name for name, match in matches.items() if not is_numbering(match.rows.tolist())]
+    if moved and bare:
         raise InputError(
-            f"Known column {moved[0]!r} has labels, which are not in the objects' order, and "
+            f"Column {moved[0]!r} of {title} has labels, which are not in the objects' order, and "
             f"{listing(bare)} has none, so its order is unclear. Give every column labels."
         )
-    return columns, list(labels)
+    matches |= {name: join(objects, range(len(vectors[name])), title) for name in bare}
+    return Joined(list(objects), vectors, matches, has_names)
 
 
-def _is_foreign_to(index: Any, labels: Labels) -> bool:
-    return len(index) == len(labels) and _find(labels, index.tolist()).max() < 0
+def join_vector(
+    values: Any, objects: Sequence[Hashable], title: str, *, absent: Absent = "refuse"
+) -> Column:
+    """One value for each object, from a vector, a mapping by label or a table of one column."""
+    joined = join_table(_as_series(values), objects, title, absent=absent)
+    if len(joined.vectors) != 1:
+        raise InputError(f"{title} must be a vector, but it has {len(joined.vectors)} columns.")
+    column = joined.column(*joined.vectors)
+    return column if joined.has_names else replace(column, name=None)
 
 
-def _has_own_labels(values: Any, labels: Labels | None) -> bool:
-    """pandas' default index counts only if it covers the objects."""
-    if not is_pandas(values):
-        return False
-    if not is_numbering(values.index):
-        return True
-    covers = labels is not None and not is_numbering(labels)
-    return covers and positions(labels or [], values.index).min() >= 0
+def _by_index(
+    table: Any, vectors: dict[Hashable, Any], objects: Sequence[Hashable], keep_default: bool
+) -> tuple[list[tuple[Any, list[Hashable]]], list[Hashable]]:
+    """Each index with the columns that share it, and the columns without. A mapping has both."""
+
+    def has_labels(values: Any) -> bool:
+        if not is_pandas(values) or keep_default or not is_numbering(values.index):
+            return is_pandas(values)
+        return not is_numbering(objects) and positions(objects, values.index).min() >= 0
+
+    if has_labels(table):
+        return [(table.index.tolist(), list(vectors))], []
+    groups: dict[tuple[Hashable, ...], list[Hashable]] = {}
+    bare = []
+    for name, values in vectors.items():
+        (groups.setdefault(tuple(values.index), []) if has_labels(values) else bare).append(name)
+    return [(list(index), names) for index, names in groups.items()], bare
 
 
-def _rows(own: Labels, labels: Labels, title: str) -> np.ndarray | None:
-    """Each object's row or -1, or None if the rows go by position.
+def _is_foreign_to(own: Sequence[Hashable], objects: Sequence[Hashable]) -> bool:
+    comparable = len(own) == len(objects) and not is_numbering(objects)
+    return comparable and positions(objects, own).max() < 0
 
-    Numbers that pandas made up look like labels, and a join on them would succeed in part.
-    """
-    rows = _find(labels, own)
-    made_up = [set(side) == set(range(len(side))) for side in (own, labels)]
-    if rows.min() >= 0:
-        if made_up[0] and _counts_from_one(labels):
-            warn(
-                f"The objects are labelled from 1 and the rows of {title} from 0, so row 0 was "
-                "left out. If it is the first object's, index the table by the objects' labels."
+
+def _columns_of_labels(
+    vectors: dict[Hashable, Any], index: Labels, objects: Sequence[Hashable], strict: bool
+) -> tuple[tuple[Hashable, ...], Labels]:
+    """The columns that hold more of the labels than the index does, if any, and their labels."""
+    named = [name for name in vectors if ID_NAME.fullmatch(str(name))]
+    if is_numbering(objects):  # there is nothing to look for, so the name must tell
+        for name in named if is_numbering(index) else ():
+            cells = _as_labels(vectors[name])
+            if all(isinstance(cell, str) for cell in cells) and len(set(cells)) == len(cells) > 3:
+                return (name,), cells
+        return (), []
+    most = 0 if is_numbering(index) else int(np.sum(positions(objects, index) >= 0))
+    if most == len(objects):
+        return (), []
+    cells = {name: _as_labels(values) for name, values in vectors.items()}
+    # Any column of counts holds some labels that are numbers. It must be named, or hold them all.
+    choices: list[tuple[Hashable, ...]] = [
+        (name,)
+        for name, own in cells.items()
+        if name in named
+        or all(isinstance(cell, str | tuple) for cell in own[:20])
+        or (not strict and len(set(own)) == len(own) and positions(objects, own).min() >= 0)
+    ]
+    if all(isinstance(label, tuple) for label in objects):  # an id of several columns
+        choices += itertools.product(
+            *(
+                [name for name, own in cells.items() if positions(part, own).max() >= 0]
+                for part in zip(*objects, strict=False)  # type: ignore[call-overload]
             )
-        return rows
-    if len(own) == len(labels):
-        in_step = (is_numbering(own) and _counts_from_one(labels)) or (
-            is_numbering(labels) and _counts_from_one(own)
         )
-        if in_step:
-            return None
-    if rows.max() < 0:
-        if is_numbering(labels):
-            return None
-        raise InputError(
-            f"No label is common to the objects ({listing(labels, 3)}) and the rows of {title} "
-            f"({listing(own, 3)}). {_HOW_TO_JOIN}"
-        )
-    other = labels if made_up[0] else own
-    shifted = rows.size > 1 and set(map(str, other)) == set(map(str, range(1, len(other) + 1)))
-    dropped_first = made_up[1] and len(own) == len(labels) - 1
-    if made_up[0] != made_up[1] and (len(own) == len(labels) or (shifted and not dropped_first)):
-        raise InputError(
-            f"The objects are labelled {listing(labels, 3)} and the rows of {title} "
-            f"{listing(own, 3)}. One side has only pandas' default numbers, so joining by label "
-            f"would pair the wrong rows. {_HOW_TO_JOIN}"
-        )
-    absent = [label for label, row in zip(labels, rows, strict=True) if row < 0]
-    warn(f"{title} has no row for {listing(absent)}, so all their values count as missing.")
-    return rows
+    wanted, best = set(map(as_text, objects)), ((), [])
+    for keys in choices:
+        own = list(zip(*map(cells.get, keys), strict=True)) if keys[1:] else cells[keys[0]]
+        count = len(wanted.intersection(map(as_text, own)))
+        if count > max(most, MOST_LEVELS * min(len(wanted), len(own))):
+            most, best = count, (keys, own)
+    return best
 
 
-def _find(labels: Labels, own: Labels) -> np.ndarray:
-    """Positions. Failing that by text, since one reader gives 101 where another gives "101"."""
-    rows = positions(labels, own)
-    if rows.min() >= 0:
-        return rows
-    by_text = positions(list(map(str, labels)), list(map(str, own)))
-    return np.where(rows < 0, by_text, rows)
-
-
-def _counts_from_one(labels: Sequence[Hashable]) -> bool:
-    return all(label in (number, str(number)) for number, label in enumerate(labels, 1))
-
-
-def _check_by_position(columns: list[Column], labels: Labels | None, n_objects: int) -> None:
-    for column in columns:
-        if len(column.values) != n_objects:
-            raise InputError(
-                f"known has {len(column.values)} rows, but there are {n_objects} objects."
-            )
-    if columns and isinstance(labels, LooseLabels):
-        warn(
-            "known has no labels, so its rows were matched to the objects in the order in which "
-            f"the pairs first name them: {listing(labels, 5)}. Index it by label to be sure."
-        )
-
-
-def _column_of_labels(columns: list[Column], labels: Labels | None) -> Column | None:
-    """Where a table without an index has its labels. Numbers must also be named as labels are."""
-    wanted, counts = set(map(str, labels or ())), {}
-    for at, column in enumerate(columns):
-        named = bool(ID_NAME.fullmatch(str(column.name)))
-        is_text = len(column.values) and all(isinstance(cell, str) for cell in column.values[:20])
-        if labels is None and named and is_text:
-            if len(set(column.values)) == len(column.values) > 3:
-                return column
-        elif labels is not None and (named or is_text):
-            counts[at] = len(wanted.intersection(map(str, _as_labels(column))))
-    best = max(counts, key=counts.__getitem__, default=None)
-    if best is None or counts[best] <= MOST_LEVELS * min(len(wanted), len(columns[best].values)):
-        return None
-    return columns[best]
-
-
-def _as_labels(column: Column) -> Labels:
-    cells = column.values.tolist()
+def _as_labels(values: Any) -> Labels:
+    cells = values.tolist() if hasattr(values, "tolist") else values
     return [int(x) if isinstance(x, float) and x.is_integer() else x for x in cells]
 
 
 def _as_series(values: Any) -> Any:
-    if isinstance(values, Mapping):
+    if isinstance(values := as_pandas(values), Mapping):
         import pandas as pd
 
         return pd.Series(values)
-    return as_pandas(values).array if is_foreign_table(values) else as_pandas(values)
+    return values
 
 
-def _columns(known: Any) -> list[Column]:
-    if is_pandas(known) and known.ndim == 2:
-        unique_labels(known.columns, "the columns of known")
-    elif is_pandas(known):
-        known = {"v1" if known.name is None else known.name: known}
-    elif not isinstance(known, Mapping):
-        array = known if hasattr(known, "dtype") else np.array(known, dtype=object)
-        if array.ndim not in (1, 2):
-            raise InputError(f"known must be a vector or a table, but its shape is {array.shape}.")
-        vectors = [array] if array.ndim == 1 else np.asanyarray(array).T
-        known = {f"v{number}": vector for number, vector in enumerate(vectors, 1)}
-    return [_column(name, values) for name, values in known.items()]
+def _vectors(table: Any, title: str) -> tuple[dict[Hashable, Any], bool]:
+    """Each column by name, and whether the names are the table's own."""
+    if is_pandas(table) and table.ndim == 1:
+        return {"v1" if table.name is None else table.name: table}, table.name is not None
+    if is_pandas(table):
+        unique_labels(table.columns, f"the columns of {title}")
+        return dict(table.items()), True
+    if isinstance(table, Mapping):
+        return {name: _as_series(values) for name, values in table.items()}, True
+    array = table if hasattr(table, "dtype") else np.array(table, dtype=object)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{title} must be a data frame or a vector, not {table!r:.60}.")
+    vectors = [array] if array.ndim == 1 else np.asanyarray(array).T
+    return {f"v{number}": vector for number, vector in enumerate(vectors, 1)}, False
 
 
 def _column(name: Hashable, values: Any) -> Column:
@@ -263,7 +237,7 @@ def _column(name: Hashable, values: Any) -> Column:
             return Column(name, values.to_numpy(dtype=float, na_value=np.nan))
         return Column(name, np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
     if kind == "c":
-        raise InputError(f"Known column {name!r} holds {dtype}. Convert it to real numbers.")
+        raise ColumnError(f"Column {name!r} holds {dtype}. Convert it to real numbers.")
     if kind in "mM":
         return _times(name, values)
     cells = np.empty(len(values), dtype=object)
@@ -274,10 +248,12 @@ def _column(name: Hashable, values: Any) -> Column:
             cells[row] = cell.astype("M8[us]").item()
         elif is_missing(cell):
             cells[row] = None
+        elif isinstance(cell, Decimal):
+            cells[row] = float(cell)
         elif isinstance(cell, Hashable):
             cells[row] = cell.item() if hasattr(cell, "item") else cell
         else:
-            raise InputError(f"Known column {name!r} holds {cell!r} in row {row}, not one value.")
+            raise ColumnError(f"Column {name!r} holds {cell!r} in row {row}, not one value.")
     order = getattr(dtype, "categories", None)
     return Column(name, cells, None if order is None else tuple(order.tolist()))
 

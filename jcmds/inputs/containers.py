@@ -23,15 +23,15 @@ def is_sparse(value: object) -> bool:
 
 def is_foreign_table(value: object) -> bool:
     """Whether it is a table or column of polars, Arrow or the like, which have no index."""
-    return hasattr(value, "__arrow_c_stream__") and not is_pandas(value)
+    return hasattr(value, "__arrow_c_stream__") and not (is_pandas(value) or _is_xarray(value))
 
 
 def as_pandas(value: Any) -> Any:
     """A frame or a series for anything that has names or labels, and otherwise the value itself."""
     if is_pandas(value):
         return value
-    if hasattr(value, "dims") and hasattr(value, "to_pandas") and getattr(value, "ndim", 0) < 3:
-        return value.to_pandas() if hasattr(value, "ndim") else value.to_dataframe()  # xarray
+    if _is_xarray(value) and getattr(value, "ndim", 0) < 3:
+        return _from_xarray(value)
     if is_foreign_table(value):
         return _from_narwhals(value)
     if hasattr(value, "ids") and hasattr(value, "redundant_form"):  # scikit-bio
@@ -70,6 +70,20 @@ def as_matrix(values: Any, *, may_be_pairs: bool = True) -> Any:
     return frame
 
 
+def _is_xarray(value: object) -> bool:
+    return hasattr(value, "dims") and hasattr(value, "to_pandas")
+
+
+def _from_xarray(value: Any) -> Any:
+    if not hasattr(value, "ndim"):  # a Dataset, whose coordinates become columns
+        return value.to_dataframe()
+    for name, coordinate in list(value.coords.items()):  # labels need not be named as their axis
+        is_free = coordinate.ndim == 1 and coordinate.dims[0] not in value.coords
+        if is_free and coordinate.dtype.kind in "OUT" and coordinate.to_index().is_unique:
+            value = value.swap_dims({coordinate.dims[0]: name})
+    return value.to_pandas()
+
+
 def _from_narwhals(value: Any) -> Any:
     """Column by column, since polars needs pyarrow to convert a whole table."""
     import narwhals
@@ -80,7 +94,7 @@ def _from_narwhals(value: Any) -> Any:
         table = table.collect()
 
     def column(series: Any) -> pd.Series:
-        if series.dtype.is_numeric() and series.dtype != narwhals.Decimal:
+        if series.dtype.is_numeric():
             whole = series.dtype.is_integer() and not series.null_count()
             cells = (series if whole else series.cast(narwhals.Float64)).to_numpy()
         elif series.dtype in (narwhals.Categorical, narwhals.Enum):
@@ -93,6 +107,11 @@ def _from_narwhals(value: Any) -> Any:
 
     if isinstance(table, narwhals.Series):
         return column(table)
-    if isinstance(table, narwhals.DataFrame):
-        return pd.DataFrame({name: column(table[name]) for name in table.columns})
-    return value
+    if not isinstance(table, narwhals.DataFrame):
+        return value
+    frame = pd.DataFrame({name: column(table[name]) for name in table.columns})
+    # Arrow keeps a pandas index as columns. Its note of them may be lost, but not their names.
+    noted = getattr(getattr(value, "schema", None), "pandas_metadata", None) or {}
+    unnamed = [name for name in frame if re.fullmatch(r"__index_level_\d+__", name)]
+    index = [name for name in frame if name in (*unnamed, *noted.get("index_columns", ()))]
+    return frame.set_index(index) if index else frame

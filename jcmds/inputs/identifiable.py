@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jcmds.errors import InputError, listing
+from jcmds.errors import listing
+from jcmds.inputs.faults import ColumnError
 from jcmds.inputs.features import Feature, feature_of_column, spans
 
 COLLINEAR = 1e-12  # the share of a column's variance that the others may leave unexplained
@@ -18,9 +19,9 @@ def check_columns(features: Sequence[Feature], known: np.ndarray) -> None:
     for feature, own in zip(features, columns, strict=True):
         values = known[:, own][~np.isnan(known[:, own]).any(1)]
         if feature.levels == () or len(values) == 0:
-            raise InputError(f"Known column {feature.name!r} is empty. Leave it out.")
+            raise ColumnError(f"Known column {feature.name!r} is empty. Leave it out.")
         if len(own) == 0 or np.ptp(values) <= 4 * np.spacing(np.abs(values).max()):
-            raise InputError(
+            raise ColumnError(
                 f"Known column {feature.name!r} is constant, so it explains nothing. Leave it out."
             )
 
@@ -34,7 +35,7 @@ def check_columns(features: Sequence[Feature], known: np.ndarray) -> None:
         n_rows = observed.all(1).sum()
         convincing = n_rows == observed.any(1).sum() or n_rows >= len(related) + SPARE_ROWS
         if len(related) > 1 and convincing and _dependent(known[:, related]):
-            raise InputError(
+            raise ColumnError(
                 f"Known columns {listing(_owners(features, related))} are collinear: one is a "
                 "linear function of the others, so their effects cannot be told apart. "
                 + _remedy(features, known, related)

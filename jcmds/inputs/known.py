@@ -11,9 +11,10 @@ import numpy as np
 from jcmds.errors import InputError, listing, warn
 from jcmds.inputs import words
 from jcmds.inputs.arrays import Labels
-from jcmds.inputs.columns import Column, has_names, join
+from jcmds.inputs.columns import Column, Joined, join_table
 from jcmds.inputs.containers import is_foreign_table
 from jcmds.inputs.dates import Remedies, compact_dates, read_dates
+from jcmds.inputs.faults import ColumnError
 from jcmds.inputs.features import Feature, decode, encode
 
 _REMEDIES = Remedies(
@@ -24,12 +25,16 @@ _REMEDIES = Remedies(
 
 @dataclass(frozen=True)
 class Table:
-    """The known features of some objects: `values` and `gaps` are (N, k), and `known` is V."""
+    """The known features of some objects: `values` and `gaps` are (N, k), and `known` is V.
+
+    `by_position` says that the rows were matched to the objects by their order alone.
+    """
 
     labels: Labels
     features: tuple[Feature, ...]
     values: np.ndarray
     gaps: np.ndarray
+    by_position: bool = False
 
     @property
     def known(self) -> np.ndarray:
@@ -42,19 +47,20 @@ class Table:
 
     def take(self, rows: np.ndarray) -> "Table":
         labels = [self.labels[row] for row in rows]
-        return Table(labels, self.features, self.values[rows], self.gaps[rows])
+        return replace(self, labels=labels, values=self.values[rows], gaps=self.gaps[rows])
 
 
 def read_table(known: Any, labels: Labels | None, n_objects: int, categorical: Any = None) -> Table:
     """The table for a fit. It tells numbers, times and categories apart by their values."""
     if isinstance(known, Table):
         return known
-    columns, labels = join(known, labels, n_objects)
+    joined = join_table(known, labels or range(n_objects), "known", absent="warn", strict=True)
+    columns, labels = list(map(joined.column, joined.vectors)), joined.labels
     declared = _declared(categorical, [column.name for column in columns])
     columns = [_tidied(column, column.name in declared) for column in columns]
     columns = [column if column.name in declared else _dated(column) for column in columns]
     features = [_feature(column, column.name in declared, labels) for column in columns]
-    return _table(labels, features, columns)
+    return _table(joined, features, columns)
 
 
 def read_new_table(
@@ -64,11 +70,13 @@ def read_new_table(
     if known is not None and not features:
         raise InputError("The map was fitted without known features, so known must be None.")
     names = [feature.name for feature in features]
-    columns, labels = join(known, labels, n_objects, names)
-    by_name = {column.name: column for column in columns}
+    objects = labels or range(n_objects)
+    joined = join_table(known, objects, "known", absent="warn", strict=True, features=names)
+    columns = list(joined.vectors)
+    by_name = {name: name for name in columns}
     # Version 0.1 read a table of polars or Arrow as an array, and gave its columns these names.
     as_array = is_foreign_table(known) and names == [f"v{at + 1}" for at in range(len(names))]
-    if columns and (as_array or not has_names(known)):
+    if columns and (as_array or not joined.has_names):
         if len(columns) != len(features):
             raise InputError(f"known has {len(columns)} columns, but the fit has {listing(names)}.")
         by_name = dict(zip(names, columns, strict=True))
@@ -77,7 +85,8 @@ def read_new_table(
     elif len(by_name.keys() - names) and (absent := [n for n in names if n not in by_name]):
         warn(f"known has no column {listing(absent)}, so all of its values were imputed.")
     blank = Column(None, np.full(n_objects, np.nan))
-    return _table(labels, features, [_conformed(by_name.get(f.name, blank), f) for f in features])
+    found = (joined.column(by_name[name]) if name in by_name else blank for name in names)
+    return _table(joined, features, list(map(_conformed, found, features)))
 
 
 def _declared(categorical: Any, names: list[Hashable]) -> list[Hashable]:
@@ -174,13 +183,13 @@ def _feature(column: Column, declared: bool, labels: Labels) -> Feature:
         strays = {value for value in distinct if not _reads_as_number(value)}
         if 0 < len(strays) < len(distinct) - len(strays):
             row = next(row for row, value in enumerate(column.values) if value in strays)
-            raise InputError(
+            raise ColumnError(
                 f"Known column {column.name!r} is mostly numbers, but holds "
                 f"{column.values[row]!r} for {labels[row]!r}. Correct it, or name the column in "
                 "categorical."
             )
     if not words.may_be_category(len(distinct), len(observed)):
-        raise InputError(
+        raise ColumnError(
             f"Known column {column.name!r} has {len(distinct)} levels for {len(observed)} "
             "objects, so it would explain any map. Leave it out, or pass it as numbers."
         )
@@ -206,7 +215,8 @@ def _reads_as_number(value: Any) -> bool:
     return not isinstance(value, bool)
 
 
-def _table(labels: Labels, features: Sequence[Feature], columns: Sequence[Column]) -> Table:
+def _table(joined: Joined, features: Sequence[Feature], columns: Sequence[Column]) -> Table:
+    labels = joined.labels
     numeric = all(feature.is_number for feature in features)
     values = np.full((len(labels), len(features)), np.nan, dtype=float if numeric else object)
     gaps = np.zeros(values.shape, dtype=bool)
@@ -225,9 +235,9 @@ def _table(labels: Labels, features: Sequence[Feature], columns: Sequence[Column
         if not fine.all():
             row = np.flatnonzero(~gap)[fine.argmin()]
             wanted = "a finite number" if feature.levels is None else listing(feature.levels)
-            raise InputError(
+            raise ColumnError(
                 f"Known column {feature.name!r} holds {listing([column.values[row]])} for "
                 f"{labels[row]!r}, where it must hold {wanted}."
             )
         values[~gap, index] = observed
-    return Table(labels, tuple(features), values, gaps)
+    return Table(labels, tuple(features), values, gaps, joined.by_position)

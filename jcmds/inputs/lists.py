@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.errors import InputError, listing, warn
-from jcmds.inputs.arrays import as_floats, is_numbering, positions
+from jcmds.errors import InputError, warn
+from jcmds.inputs.arrays import as_floats
 from jcmds.inputs.containers import as_matrix
 from jcmds.inputs.entries import Entries, read_entries
+from jcmds.inputs.join import join
 from jcmds.inputs.squares import ROUNDING, check_extremes, diagonal_fault, read_weights
 
 
@@ -117,16 +118,9 @@ def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _renumbered(weights: Entries, pairs: Entries) -> Entries:
     """The weights of these objects, by their positions."""
-    if weights.labels is None or pairs.labels is None:
-        if weights.n_objects != pairs.n_objects:
-            raise InputError(
-                f"The weights are for {weights.n_objects} objects, but there are {pairs.n_objects}."
-            )
-        if weights.labels is None or is_numbering(weights.labels):
-            return weights
-    rows = positions(list(map(str, weights.names)), list(map(str, pairs.names)))
-    if rows.max() < 0:
-        raise InputError(f"The weights have no row for {listing(pairs.names)}.")
+    found = join(pairs.names, weights.names, "the weights", absent="allow").rows
+    rows = np.full(weights.n_objects, -1)
+    rows[found[found >= 0]] = np.flatnonzero(found >= 0)
     first, second = rows[weights.first], rows[weights.second]
     renumbered = pairs._replace(first=first, second=second, values=weights.values)
     return renumbered.take((first >= 0) & (second >= 0))

@@ -105,8 +105,8 @@ class Metric:
         if _is_like_dissimilarities(values):
             warn(
                 "The features are square and symmetric with a zero diagonal, so they look like "
-                "dissimilarities, and their distances would be distances of distances. If so, "
-                "pass them to jcmds.fit, or to the estimator with metric='precomputed'."
+                "dissimilarities, and their distances would be distances of distances. If so, fit "
+                "them as they are, without a metric (for the estimator, as 'precomputed')."
             )
 
     def __len__(self) -> int:

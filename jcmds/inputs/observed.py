@@ -1,17 +1,19 @@
 """The dissimilarities of a fit, checked: a square matrix, or a list of the observed pairs."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jcmds.inputs.arrays import Labels, is_pandas
+from jcmds.errors import InputError
+from jcmds.inputs.arrays import Labels, is_numbering, is_pandas
 from jcmds.inputs.capacity import check_square
 from jcmds.inputs.containers import as_matrix
 from jcmds.inputs.entries import read_entries
 from jcmds.inputs.graph import components, members
+from jcmds.inputs.join import join
 from jcmds.inputs.lists import read_list
 from jcmds.inputs.squares import NEEDS_SQUARE, as_weighted_square
 
@@ -43,6 +45,25 @@ class Observed:
         observed = cls(np.broadcast_to(0.0, (n_objects, n_objects)), None, None, n_objects)
         vars(observed)["degrees"] = np.full(n_objects, n_objects - 1)
         return observed
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        """The labels, or a `range` if there are none: a side of a `join`."""
+        return self.labels or range(self.n_objects)
+
+    def in_order_of(self, labels: Labels) -> "Observed":
+        """The same objects, in the order of a result's labels. A list keeps its pairs' order."""
+        if self.n_objects != len(labels):
+            raise InputError(f"The result has {len(labels)} objects, not {self.n_objects}.")
+        rows = join(labels, self.names, "the dissimilarities").rows
+        if is_numbering(rows.tolist()):
+            return self
+        if self.ends is not None:
+            first, second = (rows.argsort()[end] for end in self.ends)
+            ends = np.minimum(first, second), np.maximum(first, second)
+            return replace(self, labels=labels, ends=ends)
+        weights = None if self.weights is None else self.weights[np.ix_(rows, rows)]
+        return Observed(self.block(rows, rows), weights, labels, self.n_objects)
 
     def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The dissimilarities between two sets of distinct objects, with NaN where missing."""

@@ -10,6 +10,7 @@ from jcmds.inputs.arrays import (
     Labels,
     LooseLabels,
     as_floats,
+    as_text,
     is_numbering,
     is_pandas,
     positions,
@@ -17,6 +18,7 @@ from jcmds.inputs.arrays import (
 )
 from jcmds.inputs.containers import as_matrix, is_sparse
 from jcmds.inputs.entries import Entries, is_pairs, is_series_of_pairs, read_entries
+from jcmds.inputs.join import join
 from jcmds.inputs.squares import check_values
 
 
@@ -44,7 +46,7 @@ def read_rectangle(
     listed = is_series_of_pairs(dissimilarities)
     dissimilarities = _as_table(dissimilarities, fitted, "dissimilarities")
     values, labels, columns = _read(dissimilarities, fitted)
-    labels = LooseLabels(labels) if listed and labels else labels
+    labels = LooseLabels(labels) if listed and labels and labels[1:] else labels
     names = labels or range(len(values)), [fitted[column] for column in columns]
     if weights is not None:
         weights = _read_weights(
@@ -69,11 +71,11 @@ def _as_table(values: Any, fitted: Sequence[Hashable], name: str) -> Any:
         stored = values.reshape(-1, values.shape[-1]).tocoo()
         entries = Entries(stored.row, stored.col, as_floats(stored.data, name), max(stored.shape))
         return entries.spread(np.arange(stored.shape[0]), np.arange(stored.shape[1]), name)
-    on_map = set(map(str, fitted))
-    if is_series_of_pairs(values) and str(values.index[0]) not in on_map:
+    on_map = set(map(as_text, fitted))
+    if is_series_of_pairs(values) and as_text(values.index[0]) not in on_map:
         return _from_pairs(values, on_map, name)
     if is_pandas(values) and values.ndim == 2 and values.index.equals(values.columns):
-        old = np.array([str(label) in on_map for label in values.index])
+        old = np.array([as_text(label) in on_map for label in values.index])
         if old.any() and not old.all() and not is_numbering(values.index):
             return values.loc[~old, old]  # one square of old and new objects together
     return values
@@ -85,7 +87,7 @@ def _from_pairs(series: Any, on_map: set[str], name: str) -> Any:
 
     entries = read_entries(series, name)
     assert entries is not None
-    old = np.array([str(label) in on_map for label in entries.names])
+    old = np.array([as_text(label) in on_map for label in entries.names])
     if not old[entries.second].all():
         turned = old[entries.first]
         first, second = np.where(turned, entries[1::-1], entries[:2])
@@ -112,7 +114,7 @@ def _read(values: Any, fitted: Sequence[Hashable]) -> tuple[np.ndarray, Labels |
             labels = unique_labels(values.index, "the rows of the dissimilarities")
         elif values.name is not None:
             labels = [values.name]
-        columns = positions(list(map(str, given)), list(map(str, fitted)))
+        columns = positions(given, fitted)
         if columns.min(initial=0) < 0 and is_numbering(given):
             columns = None
         elif columns.min(initial=0) < 0:
@@ -130,12 +132,11 @@ def _read(values: Any, fitted: Sequence[Hashable]) -> tuple[np.ndarray, Labels |
 
 
 def _read_weights(weights: Any, dissimilarities: Any, shape: tuple[int, ...]) -> np.ndarray:
+    matrix = as_floats(weights, "weights")
     if is_pandas(weights) and is_pandas(dissimilarities) and weights.ndim == dissimilarities.ndim:
-        for own, wanted in zip(weights.axes, dissimilarities.axes, strict=True):
-            if len(absent := wanted.difference(own)):
-                raise InputError(f"The weights have no entry for {listing(absent)}.")
-        weights = weights.reindex_like(dissimilarities)
-    matrix = np.atleast_2d(as_floats(weights, "weights"))
-    if matrix.shape != shape:
+        for axis, (own, wanted) in enumerate(zip(weights.axes, dissimilarities.axes, strict=True)):
+            match = join(wanted.tolist(), unique_labels(own, "the weights"), "the weights")
+            matrix = matrix.take(match.rows, axis)
+    if (matrix := np.atleast_2d(matrix)).shape != shape:
         raise InputError(f"The weights must have the shape {shape}, not {matrix.shape}.")
     return matrix

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.errors import InputError, listing, warn
+from jcmds.errors import InputError, InputWarning, listing, warn
 from jcmds.inputs.arrays import (
     Labels,
-    LooseLabels,
     as_floats,
     is_numbering,
     is_pandas,
@@ -19,6 +18,8 @@ from jcmds.inputs.arrays import (
 from jcmds.inputs.capacity import check_square
 from jcmds.inputs.containers import as_matrix
 from jcmds.inputs.entries import read_entries
+from jcmds.inputs.faults import Asymmetry
+from jcmds.inputs.join import join
 
 ROUNDING = 1e-6  # of the largest value: a smaller asymmetry, diagonal or negative is no fault
 SIDE = 128  # of a tile, which stays in the cache together with its mirror image
@@ -126,8 +127,7 @@ def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
 
     rows = unique_labels(values.index, f"the rows of the {name}")
     columns = unique_labels(values.columns, f"the columns of the {name}")
-    # Compared as text, since pandas reads the same labels as numbers in rows and text in columns.
-    order = positions([str(row) for row in rows], [str(column) for column in columns])
+    order = positions(rows, columns)
     if order.min() >= 0:
         return (matrix if is_numbering(order.tolist()) else matrix[:, order]), rows
     if is_numbering(rows) or is_numbering(columns):
@@ -150,16 +150,11 @@ def expand(condensed: np.ndarray, n_objects: int) -> np.ndarray:
 def _weights_by_side(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
     """In the objects' order, with NaN for a zero weight. Their diagonal means nothing."""
     matrix, own_labels = read_square(weights, "weights")
-    if labels is not None and own_labels is not None and not is_numbering(own_labels):
-        order = positions(list(map(str, labels)), list(map(str, own_labels)))
-        if order.min() < 0:
-            absent = [label for label, row in zip(labels, order, strict=True) if row < 0]
-            raise InputError(f"The weights have no row for {listing(absent)}.")
-        matrix = matrix[np.ix_(order, order)]
-    elif isinstance(own_labels, LooseLabels):
-        raise InputError("The weights are listed by label, but the dissimilarities have no labels.")
-    if len(matrix) != n_objects:
-        raise InputError(f"The weights are for {len(matrix)} objects, but there are {n_objects}.")
+    unlabelled = own_labels is None or is_numbering(own_labels)
+    own = range(len(matrix)) if unlabelled else own_labels
+    rows = join(labels or range(n_objects), own, "the weights").rows
+    if len(rows) < len(matrix) or not is_numbering(rows.tolist()):
+        matrix = matrix[np.ix_(rows, rows)]
     matrix = np.where(matrix == 0, np.nan, matrix)
     np.fill_diagonal(matrix, 0)
     return matrix
@@ -198,7 +193,8 @@ def _symmetric(
             f"({listing([labels[row], labels[column]])}): {matrix[row, column]:g} and "
             f"{matrix[column, row]:g}."
             + " One triangle is all zeros: if it holds no data, make it NaN."
-            * one_sided
+            * one_sided,
+            InputWarning if name == "weights" else Asymmetry,
         )
     return mended
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError, listing
-from jcmds.inputs.arrays import Labels, is_numbering
+from jcmds.inputs.columns import Column as Cells
+from jcmds.inputs.columns import join_table, join_vector
 from jcmds.inputs.features import to_days, to_times
 from jcmds.results.points import Points
 
@@ -18,7 +19,7 @@ _MOST_SORTED = 1000  # levels; no legend names more
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class Variable:
     """One value for each object.
 
     Attributes:
@@ -36,10 +37,13 @@ class Column:
     is_time: bool = False
 
     @classmethod
-    def of(cls, series: pd.Series) -> Self:
-        name, imputed = "" if series.name is None else str(series.name), np.zeros(len(series), bool)
-        present = series.notna().to_numpy()
-        if series.dtype != "category":
+    def of(cls, column: Cells) -> Self:
+        name, series = "" if column.name is None else str(column.name), pd.Series(column.values)
+        present, imputed = series.notna().to_numpy(), np.zeros(len(series), bool)
+        if column.order is not None:
+            order = pd.Index(column.order, dtype=object, tupleize_cols=False).infer_objects()
+            series = pd.Categorical(column.values, order)
+        else:
             cells = series[present].to_numpy(dtype=object)
             kinds, values = set(map(type, cells)), np.full(len(series), np.nan)
             if all(issubclass(kind, Real) and kind is not bool for kind in kinds):
@@ -49,7 +53,7 @@ class Column:
                 values[present] = to_days(pd.to_datetime(cells, utc=True).tz_localize(None))
                 return cls(name, values, imputed, is_time=True)
         groups = pd.Categorical(series).remove_unused_categories()
-        if not groups.ordered and groups.categories.is_monotonic_increasing:
+        if groups.categories.is_monotonic_increasing:
             groups = _counting_numbers(groups)
         levels = tuple(map(str, groups.categories))
         return cls(name, np.where(present, groups.codes, np.nan), imputed, levels)
@@ -78,31 +82,32 @@ class Column:
         return [_number(value, digits) for value in values.tolist()]
 
 
-class Sheet:
+class Variables:
     """The columns that have names: a result's known features, filled in, and a table's others."""
 
     def __init__(self, points: Points, table: Any = None) -> None:
-        self._points, self._table = points, _as_frame(table, points.labels)
-        self.names = list(dict.fromkeys([*points.feature_names, *self._table.columns]))
+        self._points = points
+        self._table = join_table(table, points.labels, "table", absent="allow")
+        self.names = list(dict.fromkeys([*points.feature_names, *self._table.vectors]))
 
-    def column(self, wanted: Any, option: str = "color") -> Column:
+    def column(self, wanted: Any, option: str = "color") -> Variable:
         """From a name, or from one value for each object. `option` is for the messages."""
         points = self._points
         if isinstance(wanted, Hashable) and wanted in points.feature_names:
             index = points.feature_names.index(wanted)
-            values, levels = points.imputed[:, index], points.features[index].levels
-            if levels is not None:
-                values = pd.Categorical(values, pd.Index(levels, dtype=object, tupleize_cols=False))
-            column = Column.of(pd.Series(values))
-            return replace(column, name=str(wanted), imputed=points.gaps[:, index])
+            column = Cells(wanted, points.imputed[:, index], points.features[index].levels)
+            return replace(Variable.of(column), imputed=points.gaps[:, index])
         if isinstance(wanted, Hashable) and wanted in self.names:
-            return Column.of(self._table[wanted])
-        if np.ndim(wanted) != 1:
+            return Variable.of(self._table.column(wanted))
+        if np.ndim(wanted) != 1 and not isinstance(wanted, Mapping):
             raise InputError(
                 f"{option} must be one value for each object, or the name of a column "
                 f"({listing(self.names, 30) or 'there are none'}), not {wanted!r:.60}."
             )
-        return Column.of(_joined(pd.Series(wanted), points.labels, option))
+        return Variable.of(join_vector(wanted, points.labels, option, absent="allow"))
+
+
+Column, Sheet = Variable, Variables
 
 
 def _number(value: float, digits: int) -> str:
@@ -118,43 +123,3 @@ def _counting_numbers(groups: pd.Categorical) -> pd.Categorical:
         return groups
     padded = groups.categories.str.replace(r"(?<![\d.])\d+", lambda n: n[0].zfill(20), regex=True)
     return groups.reorder_categories(groups.categories[padded.argsort()])
-
-
-def _as_frame(table: Any, labels: Labels) -> pd.DataFrame:
-    if table is None:
-        return pd.DataFrame()
-    if not isinstance(table, pd.DataFrame | pd.Series | Mapping):
-        import narwhals
-
-        try:
-            table = narwhals.from_native(table, eager_only=True).to_dict(as_series=False)
-        except TypeError:
-            raise InputError(f"table must be a data frame, not {table!r:.60}.") from None
-    frame = pd.DataFrame(table)
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()]
-        raise InputError(f"Names repeat in the columns of table: {listing(repeated)}.")
-    if isinstance(frame.index, pd.RangeIndex) and not is_numbering(labels):
-        # A frame without an index, as Polars has, keeps its labels in a column.
-        keys = (key for _, key in frame.items() if key.is_unique and set(labels) <= set(key))
-        if (key := next(keys, None)) is not None:
-            frame = frame.set_index(key.name)
-    return _joined(frame, labels, "table")
-
-
-def _joined(data: Any, labels: Labels, option: str) -> Any:
-    """A series or frame in the objects' order: by label if it has labels, else by position."""
-    index = data.index
-    if index.is_unique:
-        found = index.isin(labels).sum()
-        by_position = isinstance(index, pd.RangeIndex) and len(index) == len(labels) > found
-        if found and not by_position:
-            return data.reindex(labels)
-        words = [str(label) for label in labels]  # one file's 7 is another's "7"
-        if not by_position and index.map(str).isin(words).any():
-            return data.set_axis(index.map(str)).reindex(words)
-    if not isinstance(index, pd.RangeIndex) and not is_numbering(labels):
-        raise InputError(f"The index of {option} must hold the labels once: {listing(labels)}.")
-    if len(data) != len(labels):
-        raise InputError(f"{option} has {len(data)} values, and there are {len(labels)} objects.")
-    return data

@@ -1,4 +1,4 @@
-"""A map turned to match another, by the objects that they share."""
+"""A map rotated to match another, by the objects that they share."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jcmds.errors import InputError, listing
-from jcmds.inputs.arrays import positions
+from jcmds.inputs.join import join
 from jcmds.results.points import Points
 from jcmds.results.record import Record
 
@@ -14,10 +14,18 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 def align(result: AnyRecord, reference: Points) -> AnyRecord:
-    """A copy of `result` whose map is turned, mirrored and shifted to lie on that of `reference`.
+    """Rotate, reflect and shift a map to lie on another: a Procrustes match without scaling.
 
-    The match is by least squares over the objects whose labels they share. Nothing is scaled, so
-    every fitted distance stays as it was, and `place` puts new objects on the turned map.
+    The match is by least squares over the objects whose labels they share. Every fitted distance
+    stays as it was, and `place` puts new objects on the moved map.
+
+    Args:
+        result: The fit to move, with an embedding of shape (N, p).
+        reference: A result or a placement with p components. If only one of the two has labels,
+            their objects are matched by position.
+
+    Returns:
+        A copy of `result` with its embedding moved.
 
     Raises:
         InputError: The maps differ in their number of components, or share too few labels.
@@ -31,7 +39,7 @@ def align(result: AnyRecord, reference: Points) -> AnyRecord:
             f"The result has {p} components and the reference has {wanted}. To be aligned, they "
             "need the same number."
         )
-    rows = positions(result.labels, reference.labels)
+    rows = join(result.labels, reference.labels, "the reference", absent="allow").rows
     if (n_common := np.sum(rows >= 0)) <= p:
         raise InputError(
             f"It takes {p + 1} common labels to align {p} components, but the result "
@@ -39,26 +47,25 @@ def align(result: AnyRecord, reference: Points) -> AnyRecord:
             f"have {n_common}."
         )
     own, target = result.embedding[rows >= 0], reference.embedding[rows[rows >= 0]]
-    turn = _best_turn(own, target)
-    return _moved(result, turn, target.mean(0) - own.mean(0) @ turn)
+    rotation = _best_rotation(own, target)
+    return _moved(result, rotation, target.mean(0) - own.mean(0) @ rotation)
 
 
 def keep_orientation(result: AnyRecord, init: Any) -> AnyRecord:
-    """A fit turned as the result that it started from, if any. It stays centred."""
+    """A fit rotated as the result that it started from, if any. It stays centred."""
     if not isinstance(init, Record):
         return result
-    rows = positions(result.labels, init.labels)
-    target = init.embedding[rows] if rows.min() >= 0 else init.embedding  # as the start was read
-    return _moved(result, _best_turn(result.embedding, target), 0.0)
+    target = init.embedding[join(result.labels, init.labels, "init").rows]
+    return _moved(result, _best_rotation(result.embedding, target), 0.0)
 
 
-def _best_turn(points: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _best_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
     left, _, right = np.linalg.svd((points - points.mean(0)).T @ (target - target.mean(0)))
     return left @ right
 
 
-def _moved(result: AnyRecord, turn: np.ndarray, shift: np.ndarray | float) -> AnyRecord:
-    trilaterated, p = result.trilaterated, len(turn)
+def _moved(result: AnyRecord, rotation: np.ndarray, shift: np.ndarray | float) -> AnyRecord:
+    trilaterated, p = result.trilaterated, len(rotation)
     if trilaterated is not None:
-        trilaterated = np.hstack([trilaterated[:, :p] @ turn + shift, trilaterated[:, p:]])
-    return replace(result, embedding=result.embedding @ turn + shift, trilaterated=trilaterated)
+        trilaterated = np.hstack([trilaterated[:, :p] @ rotation + shift, trilaterated[:, p:]])
+    return replace(result, embedding=result.embedding @ rotation + shift, trilaterated=trilaterated)

@@ -96,7 +96,7 @@ def test_a_series_of_pairs_is_read_by_its_labels():
         (Pairs([0, 1], [1, 2], [1, -1], 3), None, r"-1 for \(1, 2\).*level='interval'"),
         (matrix(VALUES), -WEIGHTS, "weights hold -2"),
         (matrix(VALUES), WEIGHTS[:4], "4 weights for 5 listed pairs"),
-        (matrix(VALUES), sparse.eye_array(3), "weights are for 3 objects"),
+        (matrix(VALUES), sparse.eye_array(3), "6 objects, but 3 rows in the weights"),
         (sparse.eye_array(3, 4), None, "not a square"),
     ],
 )
