@@ -35,6 +35,7 @@ from .model.imputation import impute as impute
 from .model.imputation import impute_equation_7 as impute_equation_7
 from .model.isotonic import isotonic_regression as isotonic_regression
 from .model.majorization import smacof_step as smacof_step
+from .model.objective import distances as distances
 from .model.objective import stress as stress
 from .model.problem import Params as Params
 from .model.problem import Problem as Problem

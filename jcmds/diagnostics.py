@@ -18,7 +18,7 @@ from jcmds.model import objective
 from jcmds.model.assembly import with_exact_laplacian
 from jcmds.model.forces import misfit_and_forces
 from jcmds.model.majorization import check_bounded, smacof_step
-from jcmds.model.objective import stress, transformed
+from jcmds.model.objective import jit_objective, stress, transformed
 from jcmds.model.problem import Params, Problem
 from jcmds.numerics import generic, is_pair, precise, safe_divide, safe_sqrt
 from jcmds.pairs.sweep import sweep
@@ -38,15 +38,25 @@ __all__ = [
 
 
 def is_monotone(history: ArrayLike, tol: float | None = None) -> Any:
-    """Whether stress never rose by more than `tol` along the last axis of `history`.
+    """Whether stress never rose.
 
-    None allows for rounding: 8 ε √stress, with the ε of the history's dtype.
+    Args:
+        history: Stress after each step, (..., steps).
+        tol: The rise to allow. None allows for rounding: 8 ε √stress, with the ε of the history's
+            dtype, or 8 ε stress for a value beyond 1.
+
+    Returns:
+        A boolean for each history, (...).
+
+    Example:
+        >>> import jcmds
+        >>> jcmds.diagnostics.is_monotone([[0.3, 0.2, 0.2], [0.3, 0.1, 0.2]]).tolist()
+        [True, False]
     """
     values: Any = history if isinstance(history, jax.Array) else np.asarray(history)
     before, after = values[..., :-1], values[..., 1:]
-    allowed = (
-        8 * np.finfo(np.result_type(values.dtype, 0.0)).eps * before**0.5 if tol is None else tol
-    )
+    eps, size = np.finfo(np.result_type(values.dtype, 0.0)).eps, abs(before)
+    allowed = 8 * eps * (size**0.5).clip(min=size) if tol is None else tol
     return (after <= before + allowed).all(axis=-1)
 
 
@@ -57,6 +67,14 @@ def majorizer(problem: Problem, params: Params, support: Params) -> Array:
 
     With X and Z the two configurations, τ = η_δ² + tr XᵀHX - 2 tr XᵀC(Z)Z. It is computed as an
     expansion around Z, which is the same quadratic without the cancellation.
+
+    Args:
+        problem: From `make_problem`.
+        params: X, where τ is evaluated.
+        support: Z, where τ touches stress.
+
+    Returns:
+        A scalar.
     """
     check_bounded(problem)
     centre = problem.points(support)
@@ -70,32 +88,37 @@ def majorizer(problem: Problem, params: Params, support: Params) -> Array:
 
 @jax.jit
 def majorization_chain(problem: Problem, params: Params) -> Array:
-    """Appendix D's chain for one step from Z to X: [σ(X), τ(X, Z), τ(Z, Z), σ(Z)].
+    """Appendix D's chain of inequalities, for one step from Z to X.
 
-    The four never fall from left to right, and the last two are equal.
+    Args:
+        problem: From `make_problem`.
+        params: Z.
+
+    Returns:
+        σ(X), τ(X, Z), τ(Z, Z) and σ(Z), (4,). They never fall, and the last two are equal.
     """
     moved = smacof_step(problem, params)
     bounds = (majorizer(problem, point, params) for point in (moved, params))
     return jnp.stack([stress(problem, moved), *bounds, stress(problem, params)])
 
 
-@jax.jit
-@precise
+@jit_objective
 def gradient_norm(problem: Problem, params: Params) -> Array:
-    """The length of `jax.grad(stress)`, in units that do not depend on those of the data."""
+    """The length of `jax.grad(stress)`, in units that do not depend on those of the data.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        A scalar. It is 0 at a stationary point of stress plus any penalty.
+    """
     gradient = ravel_pytree(jax.grad(stress, argnums=1)(problem, params))[0]
     return safe_sqrt(jnp.sum((gradient * ravel_pytree(units(problem, params))[0]) ** 2))
 
 
 class SecondOrder(NamedTuple):
-    """What `second_order` finds.
-
-    Attributes:
-        curvature: The least curvature of stress, as a share of the majorizer's in that direction.
-        direction: Where that is. From a saddle, a small move along it lowers stress.
-        is_minimum: The gradient vanishes, and `curvature` is positive.
-        is_saddle: The gradient vanishes, and `curvature` is negative.
-    """
+    """What `second_order` finds."""
 
     curvature: Array
     direction: Params
@@ -103,14 +126,22 @@ class SecondOrder(NamedTuple):
     is_saddle: Array
 
 
-@functools.partial(jax.jit, static_argnames="n_products")
-@precise
+@functools.partial(jit_objective, static=("n_products",))
 def second_order(problem: Problem, params: Params, *, n_products: int = 100) -> SecondOrder:
-    """Tell a minimum from a saddle, with shifts and rotations of the map set aside.
+    """Tell a minimum from a saddle, with shifts and rotations that cost nothing set aside.
 
     The Lanczos method looks for the least curvature with `n_products` Hessian-vector products.
     A negative one is proof. A positive one is an upper bound that more products tighten. Where the
     gradient does not vanish, or the curvature is 0 to within its error, neither flag is set.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+        n_products: The most Hessian-vector products.
+
+    Returns:
+        A named tuple of `curvature`, the least as a share of the majorizer's; its `direction`, as
+        `Params`; and the flags `is_minimum` and `is_saddle`.
     """
     curvature = Curvature(problem, params)
     least, vector = _lanczos(curvature, min(n_products, len(curvature.position)))
@@ -151,9 +182,14 @@ def _lanczos(curvature: Curvature, n_steps: int) -> tuple[Array, Array]:
 @jax.jit
 @precise
 def residuals(problem: Problem, params: Params) -> Array:
-    """δ - d for each pair, with NaN for a missing one: (N, N), or (M,) for `Pairs`.
+    """δ - d for each pair, with δ transformed as in `stress`.
 
-    δ is transformed as in `stress`.
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        (N, N), or (M,) for `Pairs`, with NaN for a missing pair.
     """
     unfold = problem.layout.unfold
     found, paired = (
@@ -165,10 +201,17 @@ def residuals(problem: Problem, params: Params) -> Array:
     return jnp.where(paired > 0, found, jnp.nan)
 
 
-@jax.jit
-@precise
+@jit_objective
 def stress_by_object(problem: Problem, params: Params) -> Array:
-    """Each object's share of stress, (N,): half of each of its pairs. The shares sum to stress."""
+    """Each object's share of stress: half of each of its pairs.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        (N,). The shares sum to stress, less any penalty.
+    """
     misfits = problem.pair_weights * problem.loss.value(_residuals(problem, params))
     ones = jnp.ones_like(problem.degrees)
     sums = sweep(problem.layout, lambda _, __, misfit: (misfit, None), ones, misfits)[0]

@@ -29,6 +29,24 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
     return wrapper
 
 
+def brief(value: Any) -> str:
+    """For a repr: a number as itself, and an array as its dtype and shape."""
+    if not hasattr(value, "shape"):  # as in a pytree of axes or of shardings
+        return repr(value)
+    if value.shape == () and not isinstance(value, jax.core.Tracer | jax.ShapeDtypeStruct):
+        return f"{value.item():.6g}"
+    return f"{value.dtype}{list(value.shape)}"
+
+
+def varying_as(tree: T, *scalars: Array) -> T:
+    """The same values. Under `jax.shard_map` their types then vary over what `scalars` vary over.
+
+    A loop's state must have its final type from the start. XLA removes the selection.
+    """
+    flag = functools.reduce(jnp.logical_and, (scalar > 0 for scalar in scalars))
+    return jax.tree.map(lambda leaf: jnp.where(flag, leaf, leaf), tree)
+
+
 def absent(dtype: DTypeLike) -> Any:
     """What marks a place without a pair. NaN would trip `jax_debug_nans` in every problem."""
     return jnp.finfo(dtype).min

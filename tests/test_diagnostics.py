@@ -6,8 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import jcmds
-from jcmds import diagnostics
-from tests.model import oracle
+from jcmds import diagnostics, paper
 from tests.toy import P, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -32,9 +31,9 @@ def test_majorizer_is_that_of_appendix_d_and_its_chain_holds(fitted):
     support, other = (jcmds.random_start(jax.random.key(seed), problem, P) for seed in (0, 1))
     z, x = problem.configuration(support), problem.configuration(other)
     delta, w = data.dissimilarities, data.weights
-    c = oracle.laplacian(w * delta / (squareform(pdist(z)) + np.eye(len(z))))
+    c = paper.h_matrix(w * delta / (squareform(pdist(z)) + np.eye(len(z))))
     total = np.sum(w * delta**2) / 2
-    tau = total + np.vdot(x, oracle.laplacian(w) @ x) - 2 * np.vdot(x, c @ z)
+    tau = total + np.vdot(x, paper.h_matrix(w) @ x) - 2 * np.vdot(x, c @ z)
     assert float(diagnostics.majorizer(problem, other, support)) == pytest.approx(tau / total)
 
     after, bound, touching, before = diagnostics.majorization_chain(problem, support).tolist()

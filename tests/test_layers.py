@@ -8,9 +8,9 @@ import jcmds
 
 PACKAGE = Path(jcmds.__file__).parent
 LAYERS = [
-    *("paper", "errors", "numerics", "runtime", "pairs", "model", "solvers", "initializers"),
-    *("inputs", "imputation", "results", "placement", "plot", "saving", "fitting", "analysis"),
-    *("io", "metrics", "datasets", "diagnostics", "sklearn", "cli", "__main__"),
+    *("old_names", "paper", "errors", "numerics", "runtime", "pairs", "model", "solvers"),
+    *("initializers", "inputs", "imputation", "results", "placement", "plot", "saving", "fitting"),
+    *("diagnostics", "analysis", "io", "metrics", "datasets", "sklearn", "cli", "__main__"),
 ]
 WITHOUT_EDGE_LIBRARIES = {*LAYERS[: LAYERS.index("plot")], "fitting"}
 MODULES = {

@@ -13,15 +13,15 @@ import numpy as np
 from jax import Array
 
 from jcmds.errors import FitWarning, warn
-from jcmds.model.objective import distances, residuals, transformed
+from jcmds.model.objective import distances_by_pair, residuals, transformed
 from jcmds.model.problem import Params, Problem
+from jcmds.model.weightings import falling_weights
 from jcmds.numerics import is_pair, or_zero
 from jcmds.runtime.compiling import compiled
 
 N_ROUNDS = 8
 FIRST_RADIUS, LAST_RADIUS = 1.0, 0.1  # as shares of the root mean square dissimilarity
 UNSETTLED = 10  # times the last round's stress
-LEAST_WEIGHT = 1e-5  # keeps a far cluster tied to the rest
 
 
 def radii(scale: float) -> list[float]:
@@ -29,7 +29,7 @@ def radii(scale: float) -> list[float]:
 
 
 def map_weights(problem: Problem, params: Params, radius: Any) -> Array:
-    weights = falling_weights(distances(problem, problem.points(params)), radius)
+    weights = falling_weights(distances_by_pair(problem, problem.points(params)), radius)
     return jnp.where(is_pair(problem.targets), weights, 0)
 
 
@@ -54,8 +54,3 @@ def warn_if_unsettled(problem: Problem, params: Params, radius: Any) -> None:
             "Try another init or seed.",
             FitWarning,
         )
-
-
-def falling_weights(distances: Any, radius: float) -> Any:
-    """For NumPy and JAX arrays alike."""
-    return np.e ** (-distances / radius) + LEAST_WEIGHT

@@ -129,10 +129,12 @@ class Job:
             complete=known.shape[1] > MOST_UNROLLED and not np.isnan(known).any(),
         )
         loss: Loss = Huber(None) if options.loss == "huber" else Squared()
-        loss = Function(options.loss, self.units.length) if callable(options.loss) else loss
+        loss = Function(options.loss) if callable(options.loss) else loss
         pairs = {"layout": storage.layout, "targets": self.targets, "weights": weights}
         table = storage.pad(self.units.standardize(known)), np.int32(len(known))
         inverted = wants_exact_steps(options.solver) and not form.equal
+        if isinstance(loss, Function):
+            loss = loss.traced(self.dtype.type(1))
         program = compiled(_assemble, 3, 4, 5, work=2 * self.targets.size)
         problem = program(tuple(pairs.values()), table, loss, weighting, form, inverted)
         problem = replace(problem, **pairs | ({"weights": problem.weights} if weighting else {}))

@@ -165,7 +165,8 @@ def _advance(setup: Setup, shared: Any, runs: Run) -> tuple[Run, Array]:
         if not isinstance(setup.solver, str):
             memory = method.begin(run.point.position)[1]  # only for its types
             run = run._replace(memory=jax.tree.map(_as_type_of, memory, run.memory))
-        return jax.tree.map(_as_data, advance(method, rule, run, setup.n_passes + 1, budget))
+        run, log = advance(method, rule, run, setup.n_passes + 1, budget)
+        return jax.tree.map(_as_data, (run, log.stress))
 
     return _over_lanes(one, setup.mesh, shared, runs)
 

@@ -13,7 +13,7 @@ from jcmds.inputs.features import Feature, feature_of_column
 from jcmds.model.losses import check_loss
 from jcmds.model.problem import Form
 from jcmds.model.weightings import WEIGHTINGS
-from jcmds.numerics import default_device
+from jcmds.runtime.devices import choose_dtype
 from jcmds.solvers.loop import Rule
 from jcmds.solvers.methods import kind_of
 
@@ -99,21 +99,3 @@ def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
     shared = feature_of_column(features) if settings["effects"] == "diagonal" else None
     specificities = settings.get("specificities", False)
     return Form(**choices, missing=missing, specificities=specificities, feature_of_column=shared)
-
-
-def choose_dtype(dtype: Any) -> np.dtype:
-    has_float64 = default_device().platform != "tpu"
-    if dtype is None:
-        return np.dtype(np.float64 if default_device().platform in ("cpu", "gpu") else np.float32)
-    try:
-        chosen = np.dtype(dtype)
-    except TypeError:
-        chosen = np.dtype(object)
-    if chosen not in (np.float32, np.float64):
-        raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")
-    if chosen == np.float64 and not has_float64:
-        raise InputError(
-            "A TPU has no float64. Use dtype='float32', or fit within "
-            "`with jax.default_device(jax.devices('cpu')[0]):`."
-        )
-    return chosen

@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass, fields
 from typing import Self
 
-from jcmds.results.points import Placement as Placement  # pickles from version 0.1 look here
 from jcmds.results.record import Record
 
 

@@ -1,6 +1,7 @@
 """From arrays to a `Problem`."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jcmds.errors import InputError, check_choice
+from jcmds.model.closures import Closure
 from jcmds.model.levels import LEVELS
 from jcmds.model.losses import Function, Huber, Loss, Squared, check_loss
-from jcmds.model.problem import Form, Problem
+from jcmds.model.problem import Form, Params, Problem
 from jcmds.model.regression import Regression
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.numerics import absent, is_pair, or_zero, precise, safe_sqrt
@@ -37,6 +39,8 @@ def make_problem(
     specificities: bool = False,
     loss: Any = "squared",
     threshold: ArrayLike | None = None,
+    penalty: Callable[[Problem, Params], ArrayLike] | None = None,
+    invert: bool = False,
     block_rows: int | None = None,
 ) -> Problem:
     """Gather the data of a fit, and precompute what every step needs.
@@ -59,9 +63,23 @@ def make_problem(
         specificities: Whether each object has a private dimension, `Params.private`.
         loss: "squared", "huber", or a function of one residual δ - d, to stand for its square.
         threshold: Where Huber's loss turns straight. None is a fifth of the root mean square of δ.
+        penalty: A JAX function `penalty(problem, params)`, whose scalar is added to normalized
+            stress. Like a loss, it may close over arrays, and gradients reach them.
+        invert: Whether to invert the Laplacian of the weights now, in O(N³). Otherwise each call of
+            `smacof_step` with weights solves with it by conjugate gradients.
         block_rows: The most rows in a tile of a matrix. None suits the default device.
+
+    Returns:
+        The problem, a pytree.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(16, complete=0.75)
+        >>> jcmds.make_problem(cars.dissimilarities, cars.known, missing="row")
+        Problem(known=float32[16, 4], missing='row')
     """
     check_loss(loss)
+    check_penalty(penalty)
     if threshold is not None and loss != "huber":
         raise InputError("threshold needs loss='huber'.")
     if block_rows is not None and block_rows < 1:
@@ -81,7 +99,15 @@ def make_problem(
     equal = equal and (isinstance(values, jax.core.Tracer) or not np.isnan(values).any())
     form = Form(effects, missing, level, ties, specificities, equal)
     own = Function(loss) if callable(loss) else Huber(threshold) if loss == "huber" else Squared()
-    return _fold_and_assemble(layout, values, weights, table, own, weighting, form)
+    if invert and not isinstance(layout, Tiles):
+        raise InputError("invert=True needs a matrix: the inverse for a list would be as large.")
+    problem = _fold_and_assemble(layout, values, weights, table, own, weighting, form, invert)
+    return replace(problem, penalty=None if penalty is None else Closure(penalty))
+
+
+def check_penalty(penalty: Any) -> None:
+    if penalty is not None and not callable(penalty):
+        raise InputError(f"penalty must be a function of a problem and params, not {penalty!r}.")
 
 
 def _array(values: Any) -> Any:
@@ -108,7 +134,8 @@ def _lay_out(dissimilarities: Any, block_rows: int | None) -> tuple[Layout, Any]
     return Tiles.of(len(square), block_rows), square
 
 
-@functools.partial(jax.jit, static_argnames=("weighting", "form"))
+@functools.partial(jax.jit, static_argnames=("weighting", "form", "invert"))
+@precise
 def _fold_and_assemble(
     layout: Layout,
     values: Array,
@@ -117,6 +144,7 @@ def _fold_and_assemble(
     loss: Loss,
     weighting: Any,
     form: Form,
+    invert: bool,
 ) -> Problem:
     dtype = values.dtype if jnp.issubdtype(values.dtype, jnp.floating) else jnp.result_type(float)
 
@@ -129,7 +157,8 @@ def _fold_and_assemble(
 
     weights = None if weights is None else fold(weights)
     known = (known[:, None] if known.ndim == 1 else known).astype(dtype)
-    return assemble(layout, fold(values), weights, known, len(known), loss, weighting, form)
+    problem = assemble(layout, fold(values), weights, known, len(known), loss, weighting, form)
+    return with_exact_laplacian(problem, many_steps=True) if invert else problem
 
 
 @precise

@@ -4,8 +4,7 @@ A loss is `bounded` if ρ″ ≤ 2 and the pull never exceeds the residual. The 
 target moved to d + pull, then lies above it, and so the majorization step lowers it unchanged.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax
@@ -14,6 +13,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from jcmds.errors import InputError
+from jcmds.model.closures import Closure
 
 
 @register_dataclass
@@ -46,21 +46,16 @@ class Huber:
 
 @register_dataclass
 @dataclass(frozen=True)
-class Function:
-    """The user's own function, of a residual whose `unit` is that of the user's data."""
+class Function(Closure):
+    """The user's own function of one residual."""
 
-    function: Callable[[Array], Array] = field(metadata={"static": True})
-    unit: float = field(default=1.0, metadata={"static": True})
     bounded: ClassVar[bool] = False
 
     def value(self, residual: Array) -> Array:
-        return jnp.vectorize(self._one)(residual)
+        return jnp.vectorize(self)(residual)
 
     def pull(self, residual: Array) -> Array:
-        return jnp.vectorize(jax.grad(self._one))(residual) / 2
-
-    def _one(self, residual: Array) -> Array:
-        return jnp.asarray(self.function(residual * self.unit), residual.dtype) / self.unit**2
+        return jnp.vectorize(jax.grad(self))(residual) / 2
 
 
 Loss = Squared | Huber | Function

@@ -29,7 +29,18 @@ T = TypeVar("T")
 @jax.jit
 @precise
 def smacof_step(problem: Problem, params: Params) -> Params:
-    """One step of conditional SMACOF. It never raises stress."""
+    """One step of conditional SMACOF. It never raises stress.
+
+    With weights, make the problem with `invert=True` if you will take many steps.
+
+    Args:
+        problem: From `make_problem`. It may have Huber's loss at the ratio level, but neither a
+            loss of your own nor a penalty.
+        params: A point of it.
+
+    Returns:
+        The minimum of the majorizer at `params`, with U centred.
+    """
     return jax.tree.map(jnp.add, params, majorize(problem, params)[2]).centred()
 
 
@@ -42,7 +53,7 @@ def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:
     regression = _if_free_cells(
         problem, lambda: Regression.on(problem.filled(params), laplacian), problem.regression
     )
-    change = _solve_held_cells(problem, regression, _pull(problem, gradient))
+    change = _solve_with_cells_fixed(problem, regression, _pull(problem, gradient))
 
     def move_cells() -> Array:
         """With B moved, lower the majorizer again, in each object's missing cells."""
@@ -56,25 +67,31 @@ def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:
 
 
 def is_bounded(problem: Problem) -> bool:
-    return problem.loss.bounded and targets_are_optimal(problem)
+    return problem.loss.bounded and targets_are_optimal(problem) and problem.penalty is None
 
 
 def check_bounded(problem: Problem) -> None:
-    if not is_bounded(problem):
+    if is_bounded(problem):
+        return
+    what, remedy = f"Huber's loss at the {problem.form.level} level", ""
+    if not problem.loss.bounded:
         what = "a loss of your own"
-        if problem.loss.bounded:
-            what = f"Huber's loss at the {problem.form.level} level"
-        raise InputError(
-            f"Majorization has no bound for {what}, so its step could raise it. Use "
-            "solver='accelerated' or an optax optimizer."
-        )
+    elif problem.penalty is not None:
+        what, remedy = "a penalty", " A step of your own can build on problem.unpenalized()."
+    raise InputError(
+        f"Majorization has no bound for {what}, so its step could raise it. Use "
+        f"solver='accelerated' or an optax optimizer.{remedy}"
+    )
 
 
 def stress_and_gradient(problem: Problem, params: Params) -> tuple[Array, Params]:
     """`jax.value_and_grad(stress)`, without a derivative of the disparities where it is 0."""
-    if targets_are_optimal(problem):
-        return _evaluate(problem, params)[:2]
-    return jax.value_and_grad(stress, argnums=1)(problem, params)
+    if not targets_are_optimal(problem):
+        return jax.value_and_grad(stress, argnums=1)(problem, params)
+    found = _evaluate(problem, params)[:2]
+    if problem.penalty is None:
+        return found
+    return jax.tree.map(jnp.add, found, jax.value_and_grad(problem.penalty)(params))
 
 
 def precondition(problem: Problem, params: Params, gradient: Params) -> Params:
@@ -84,7 +101,10 @@ def precondition(problem: Problem, params: Params, gradient: Params) -> Params:
     time as B. So it solves no system.
     """
     pull = _pull(problem, gradient)
-    change = _solve_held_cells(problem, problem.regression, pull)
+    change = _solve_with_cells_fixed(problem, problem.regression, pull)
+    if problem.penalty is not None:  # it may pull the whole map along, which H cannot measure
+        shift = pull.embedding.sum(0, keepdims=True) / problem.degrees.sum()
+        change = replace(change, embedding=change.embedding + shift)
     if not problem.may_have_free_cells:
         return change
     curvature = problem.laplacian.degrees() * (problem.constrain(params.effects) ** 2).sum(1)[None]
@@ -103,7 +123,7 @@ def _pull(problem: Problem, gradient: Params) -> Params:
     return jax.tree.map(lambda leaf: leaf * (-problem.total / 2), gradient)
 
 
-def _solve_held_cells(problem: Problem, regression: Regression, pull: Params) -> Params:
+def _solve_with_cells_fixed(problem: Problem, regression: Regression, pull: Params) -> Params:
     """The exact minimizer over U, B, the free rows and the private coordinates."""
     laplacian, extension, free = problem.laplacian, regression.extension, pull.free
     moments = pull.effects if problem.form.complete else pull.effects + extension.T @ free

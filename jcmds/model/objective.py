@@ -1,8 +1,9 @@
-"""Stress, and the pass over the pairs that gives it along with its gradient."""
+"""What a fit minimizes: stress, or another loss, and any penalty."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,23 +12,68 @@ from jax.custom_derivatives import SymbolicZero
 
 from jcmds.model.forces import misfit_and_forces
 from jcmds.model.levels import Ratio, spread_out
-from jcmds.model.losses import Squared
+from jcmds.model.losses import Function, Squared
 from jcmds.model.problem import Params, Problem
-from jcmds.numerics import absent, is_pair, or_zero, precise
+from jcmds.numerics import absent, is_pair, or_zero, precise, varying_as
+from jcmds.pairs.lists import Lists
 from jcmds.pairs.sweep import sweep
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def jit_objective(function: F, static: tuple[str, ...] = ()) -> F:
+    """`jax.jit` for a function of a problem and its parameters that calls the user's functions."""
+    jitted = jax.jit(precise(function), static_argnames=static)
+
+    @functools.wraps(function)
+    def wrapper(problem: Problem, params: Params, *arguments: Any, **options: Any) -> Any:
+        if problem.penalty is not None or isinstance(problem.loss, Function):
+            params = jax.tree.map(lambda leaf: jnp.asarray(leaf, problem.total.dtype), params)
+            params = varying_as(params, problem.total, problem.known.sum())
+            problem = precise(problem.traced)(params)
+        return jitted(problem, params, *arguments, **options)
+
+    return cast(F, wrapper)
+
+
+@jit_objective
+def stress(problem: Problem, params: Params) -> Array:
+    """Normalized conditional stress, equation (2): Σ w (δ - d)² / Σ w δ².
+
+    It is whatever the problem minimizes. At the interval and ordinal levels, δ stands for the
+    disparities that suit `params` best. Another loss takes the place of the square, and a penalty
+    is added. `jax.value_and_grad` of it costs one pass over the pairs.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        A scalar.
+    """
+    points = problem.points(params)
+    value = _misfit(transformed(problem.unpenalized(), points), points) / problem.total
+    return value if problem.penalty is None else value + problem.penalty(params)
 
 
 @jax.jit
 @precise
-def stress(problem: Problem, params: Params) -> Array:
-    """Normalized conditional stress, equation (2): Σ w (δ - d)² / Σ w δ².
+def distances(problem: Problem, params: Params) -> Array:
+    """The fitted distances d, specificities included.
 
-    At the interval and ordinal levels, δ stands for the disparities that suit `params` best. A
-    problem with another loss has that in place of the square. `jax.value_and_grad` of it costs one
-    pass over the pairs.
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        (N, N), also where δ is missing; or for `Pairs`, one for each listed pair, (M,).
     """
     points = problem.points(params)
-    return _misfit(transformed(problem, points), points) / problem.total
+    if isinstance(problem.layout, Lists):
+        ends = (jnp.moveaxis(points[end], -1, 0) for end in problem.layout.ends())
+        return problem.layout.unfold(problem.distances(*ends))
+    found = problem.distances(points.T[:, :, None], points.T[:, None, :])
+    return jnp.where(jnp.eye(len(points), dtype=bool), 0, found)
 
 
 def transformed(problem: Problem, points: Array) -> Problem:
@@ -38,7 +84,7 @@ def transformed(problem: Problem, points: Array) -> Problem:
     if isinstance(problem.level, Ratio):
         return problem
     targets, weights = or_zero(problem.targets), problem.pair_weights
-    nearest = problem.level.nearest(distances(problem, points), targets, weights)
+    nearest = problem.level.nearest(distances_by_pair(problem, points), targets, weights)
     nearest *= jnp.sqrt(problem.total / problem.sum(nearest**2))
     if problem.form.specificities:
         nearest = spread_out(nearest, targets, weights)
@@ -51,7 +97,7 @@ def targets_are_optimal(problem: Problem) -> bool:
     return isinstance(problem.level, Ratio) or isinstance(problem.loss, Squared)
 
 
-def distances(problem: Problem, points: Array) -> Array:
+def distances_by_pair(problem: Problem, points: Array) -> Array:
     """d by pair, with 0 where there is none."""
 
     def visit(here: Array, there: Array, target: Array) -> tuple[None, Array]:
@@ -62,7 +108,7 @@ def distances(problem: Problem, points: Array) -> Array:
 
 def residuals(problem: Problem, points: Array) -> Array:
     """The targets less d, by pair, with 0 where there is none."""
-    return or_zero(problem.targets) - distances(problem, points)
+    return or_zero(problem.targets) - distances_by_pair(problem, points)
 
 
 @jax.custom_jvp
@@ -79,7 +125,7 @@ def _misfit_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     change = -2 * jnp.vdot(forces, _instantiate(points_dot))
     data, data_dot = ((p.targets, p.weights, p.loss) for p in (problem, problem_dot))
     if not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(data_dot)):
-        fitted = distances(problem, points)
+        fitted = distances_by_pair(problem, points)
 
         def plain(targets: Array, weights: Array | None, loss: Any) -> Array:
             costs = jnp.where(is_pair(targets), loss.value(or_zero(targets) - fitted), 0)

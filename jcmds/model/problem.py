@@ -1,7 +1,7 @@
 """The data of a fit with all that its steps precompute, and the parameters that it moves."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,11 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from jcmds.errors import InputError, check_choice
+from jcmds.model.closures import Closure
 from jcmds.model.levels import LEVELS, TIES, Level
-from jcmds.model.losses import Loss
+from jcmds.model.losses import Function, Loss, Squared
 from jcmds.model.regression import Regression
-from jcmds.numerics import is_pair, precise, safe_sqrt
+from jcmds.numerics import brief, is_pair, precise, safe_sqrt
 from jcmds.pairs.laplacian import Laplacian
 from jcmds.pairs.sweep import Layout, squared_distances
 
@@ -31,12 +32,14 @@ class Params:
         free: (N, q). A free row holds that object's row of Ṽ. Any other row holds the values of
             its missing cells, less the column means, and its other entries are ignored.
         private: With specificities, each object's coordinate on an axis of its own, (N, 1).
+        saliences: With several raters, by how much each stretches each axis and each feature.
     """
 
     embedding: Array
     effects: Array
     free: Array
     private: Array | None = None
+    saliences: Array | None = None
 
     @property
     def specificities(self) -> Array | None:
@@ -75,9 +78,12 @@ class Form:
 
 
 @register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Problem:
-    """A pytree that `make_problem` builds. Its fields are not part of the public interface."""
+    """The data of a fit, as a pytree that `make_problem` builds.
+
+    Its public members are `n_objects`, `n_known`, `configuration` and `unpenalized`.
+    """
 
     layout: Layout
     targets: Array  # δ by pair, and `absent` where there is none
@@ -95,6 +101,7 @@ class Problem:
     laplacian: Laplacian
     regression: Regression  # with the free cells at 0
     form: Form = field(metadata={"static": True})
+    penalty: Closure | None = None
     # Only on the way to a start: what every d² gains, and whether passes run in float32.
     smoothing: Any = None
     coarse: Any = None
@@ -103,10 +110,12 @@ class Problem:
 
     @property
     def n_objects(self) -> int:
+        """N."""
         return self.known.shape[-2]
 
     @property
     def n_known(self) -> int:
+        """q, the number of columns of V."""
         return self.known.shape[-1]
 
     @property
@@ -127,6 +136,31 @@ class Problem:
     def pair_weights(self) -> Array:
         weights = self.weights
         return is_pair(self.targets).astype(self.targets.dtype) if weights is None else weights
+
+    def unpenalized(self) -> Self:
+        """The same problem without its penalty, for a step that builds on `smacof_step`."""
+        return replace(self, penalty=None)
+
+    def traced(self, params: Params) -> Self:
+        """With the user's loss and penalty traced, for parameters of this shape."""
+        loss, penalty = self.loss, self.penalty
+        if isinstance(loss, Function):
+            loss = loss.traced(self.total + params.embedding[0, 0].astype(self.total.dtype))
+        plain = replace(self, loss=loss, penalty=None)
+        if penalty is not None:
+            function = penalty.function
+            penalty = penalty.traced(params, lambda at: function(plain, self.constrained(at)))
+        return replace(plain, penalty=penalty)
+
+    def __repr__(self) -> str:
+        usual = Form()
+        names = "effects", "missing", "level", "ties", "specificities"
+        options = {n: getattr(self.form, n) for n in names}
+        parts = [f"{n}={value!r}" for n, value in options.items() if value != getattr(usual, n)]
+        parts += ["weighted"] * (self.weights is not None)
+        parts += [f"{type(self.loss).__name__} loss"] * (not isinstance(self.loss, Squared))
+        parts += ["penalized"] * (self.penalty is not None)
+        return f"Problem({', '.join([f'known={brief(self.known)}', *parts])})"
 
     def sum(self, by_pair: Array) -> Array:
         """Σ w · over the pairs, of values that are finite everywhere."""
@@ -158,6 +192,9 @@ class Problem:
         same = (features[:, None] == features).astype(effects.dtype)
         return jnp.diag(same @ jnp.diag(effects) / same.sum(1))
 
+    def constrained(self, params: Params) -> Params:
+        return replace(params, effects=self.constrain(params.effects))
+
     def filled(self, params: Params) -> Array:
         """V with the current values of the free cells, and with 0 on the free rows."""
         known = self.known
@@ -167,7 +204,14 @@ class Problem:
 
     @precise
     def configuration(self, params: Params) -> Array:
-        """X = [U, Ṽ], (N, p + q), whose Euclidean distances approximate the dissimilarities."""
+        """The points whose Euclidean distances approximate the dissimilarities.
+
+        Args:
+            params: One point of this problem.
+
+        Returns:
+            X = [U, Ṽ], (N, p + q).
+        """
         distinct, own = self.repeats or (slice(None), slice(None))
         explained = (self.filled(params)[distinct] @ self.constrain(params.effects))[own]
         if not self.form.complete:

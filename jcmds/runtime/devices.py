@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from jcmds.errors import InputError
 from jcmds.numerics import default_device
 from jcmds.pairs.sweep import AXIS
 
@@ -21,6 +22,24 @@ _limiting = threading.Lock()
 def local_devices() -> list[Any]:
     """The one that `jax.default_device` names, or else all of this process's."""
     return jax.local_devices() if jax.config.jax_default_device is None else [default_device()]
+
+
+def choose_dtype(dtype: Any) -> np.dtype:
+    has_float64 = default_device().platform != "tpu"
+    if dtype is None:
+        return np.dtype(np.float64 if default_device().platform in ("cpu", "gpu") else np.float32)
+    try:
+        chosen = np.dtype(dtype)
+    except TypeError:
+        chosen = np.dtype(object)
+    if chosen not in (np.float32, np.float64):
+        raise InputError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+    if chosen == np.float64 and not has_float64:
+        raise InputError(
+            "A TPU has no float64. Use dtype='float32', or fit within "
+            "`with jax.default_device(jax.devices('cpu')[0]):`."
+        )
+    return chosen
 
 
 def n_cores() -> int:

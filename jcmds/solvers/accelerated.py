@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jcmds.numerics import Map, safe_divide
-from jcmds.solvers.loop import Attempt, Method, Point
+from jcmds.solvers.loop import Attempt, Iteration, Point
 
 N_SECANTS = 6
 SUFFICIENT_DECREASE = 1e-4
@@ -37,7 +37,7 @@ class Memory(NamedTuple):
 
 def accelerated(
     evaluate: Callable[[Array], Point], scaling: Callable[[Point], Map], eps: Array | None
-) -> Method:
+) -> Iteration:
     """`scaling` refines the metric at a point. `eps` is `evaluate`'s precision, if not its own."""
 
     def begin(position: Array) -> tuple[Point, Memory]:
@@ -62,7 +62,7 @@ def accelerated(
         point = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), trial, point)
         return Attempt(point, memory, accepted)
 
-    return Method(begin, attempt)
+    return Iteration(begin, attempt)
 
 
 def _root(stress: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jcmds.model.closures import Closure
 from jcmds.model.majorization import precondition
 from jcmds.model.problem import Params, Problem
 from jcmds.numerics import precise
@@ -24,9 +25,26 @@ class Curvature:
         self.problem, self.params, self.flat = problem, params, Flat(problem, params)
         self.position = ravel_pytree(params)[0]
         self.unit = ravel_pytree(units(problem, params))[0]
-        idle = [ravel_pytree(motion)[0] / self.unit for motion in _rigid_motions(problem, params)]
-        self.idle = jnp.stack(idle, axis=1)
+        self.idle = self._motions(self.position) / self.unit[:, None]
+        if problem.penalty is not None:
+            self.idle = self.idle @ self._unfelt(problem.penalty)
         self.idle_inverse = jnp.linalg.pinv(self.idle)
+
+    def _motions(self, position: Array) -> Array:
+        motions = _rigid_motions(self.problem, self.flat.unravel(position))
+        return jnp.stack([ravel_pytree(motion)[0] for motion in motions], axis=1)
+
+    def _unfelt(self, penalty: Closure) -> Array:
+        """Columns for the mixtures of motions along which the penalty has no slope near here."""
+
+        def slopes(position: Array) -> Array:
+            gradient = jax.grad(penalty)(self.flat.unravel(position))
+            return ravel_pytree(gradient)[0] @ self._motions(position)
+
+        change = jax.jacrev(slopes)(self.position) * self.unit[None]
+        mixtures, sizes, _ = jnp.linalg.svd(jax.lax.stop_gradient(change), full_matrices=False)
+        least = float(jnp.finfo(sizes.dtype).eps) ** 0.75 * jnp.maximum(sizes[0], 1)
+        return jnp.where(sizes[None] < least, mixtures, 0)
 
     @precise
     def project(self, vector: Array) -> Array:

@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 from jcmds.errors import InputError
 from jcmds.model.problem import Params
-from jcmds.solvers.loop import Attempt, Method, Point
+from jcmds.solvers.loop import Attempt, Iteration, Point
 
 # Some optimizers refuse an argument that they have no use for, so these are tried in turn.
 EXTRA_ARGUMENTS = (("value", "grad", "value_fn"), ("grad_fn",), ("value", "obj_fn"))
@@ -26,7 +26,7 @@ def gradient_method(
     stress: Callable[[Array], Array],
     point_at: Callable[[Array, Array, Array], Point],
     unit_tree: Params,
-) -> Method:
+) -> Iteration:
     """The optimizer sees a `Params` in the given units. `point_at` takes stress and gradient."""
     import optax  # it takes a while to load, and the other solvers do without it
 
@@ -77,7 +77,7 @@ def gradient_method(
         # A step can be small for want of a learning rate, as in a warm-up.
         return Attempt(point, state, n_passes=n_passes, on_offer=point.stationarity**2)
 
-    return Method(begin, attempt)
+    return Iteration(begin, attempt)
 
 
 def _not_empty(leaf: Array) -> Array:

@@ -7,20 +7,23 @@ import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
+
+from jcmds.numerics import varying_as
 
 
 class Status(enum.IntEnum):
     """How a run ended."""
 
     RUNNING = 0
-    CONVERGED = 1  # stationarity fell below `tol`
-    SMALL_DECREASE = 2  # a step changed stress by no more than `min_decrease`
-    MAX_ITER = 3  # raise `max_iter`, or go on from the result
-    FAILED = 4  # stress is not finite: check the data for infinities, or lower the learning rate
-    DROPPED = 5  # `fit` gave up a slow run that was far behind its best one
+    CONVERGED = 1  #: Stationarity fell below `tol`.
+    SMALL_DECREASE = 2  #: A step changed stress by no more than `min_decrease`.
+    MAX_ITER = 3  #: Raise `max_iter`, or go on from the result.
+    FAILED = 4  #: Stress is not finite: look for infinities, or lower the learning rate.
+    DROPPED = 5  #: `fit` gave up a slow run that was far behind its best one.
 
 
 class Point(NamedTuple):
@@ -57,14 +60,14 @@ class Attempt(NamedTuple):
     on_offer: ArrayLike = 0.0  # a gain still to be had; a step counts as small only if this is too
 
 
-class Method(NamedTuple):
+class Iteration(NamedTuple):
     """A solver: how it begins at a position, and how it tries a step from a point."""
 
     begin: Callable[[Array], tuple[Point, Any]]
     attempt: Callable[[Point, Any], Attempt]
 
 
-class Rule(NamedTuple):
+class Stopping(NamedTuple):
     """When to stop. All of it is traced, so a new tolerance compiles nothing."""
 
     tol: ArrayLike
@@ -72,7 +75,7 @@ class Rule(NamedTuple):
     max_iter: ArrayLike
 
     @classmethod
-    def of(cls, dtype: DTypeLike, tol: Any, min_decrease: Any, max_iter: int) -> "Rule":
+    def of(cls, dtype: DTypeLike, tol: Any, min_decrease: Any, max_iter: int) -> "Stopping":
         default_tol = 1e-7 if jnp.finfo(dtype).bits == 64 else 1e-5
         return cls(
             default_tol if tol is None else tol,
@@ -101,40 +104,64 @@ class Run(NamedTuple):
     status: Array
 
 
-def begin(method: Method, rule: Rule, position: Array) -> Run:
+class Log(NamedTuple):
+    """An entry for the point at which `advance` begins, and one for each step."""
+
+    stress: Array
+    passes: Array
+    records: Any
+
+
+def begin(method: Iteration, stopping: Stopping, position: Array) -> Run:
     point, memory = method.begin(position)
     n_iter = -jnp.int32(point.is_blank)
     status = jnp.where(
-        point.is_blank, jnp.int32(Status.RUNNING), rule.status(point, jnp.inf, n_iter)
+        point.is_blank, jnp.int32(Status.RUNNING), stopping.status(point, jnp.inf, n_iter)
     )
     return Run(point, memory, n_iter, n_iter + 1, status)
 
 
 def advance(
-    method: Method, rule: Rule, run: Run, n_records: int, budget: ArrayLike | None = None
-) -> tuple[Run, Array]:
-    """Step until the rule says stop, or until `budget` more passes are spent.
+    method: Iteration,
+    stopping: Stopping,
+    run: Run,
+    n_entries: int,
+    budget: ArrayLike | None = None,
+    record: Callable[[Array], Any] = lambda position: None,
+) -> tuple[Run, Log]:
+    """Step until `stopping` says so, or until `budget` more passes are spent.
 
-    Returns the run, and the stress on entry and after each step, padded to `n_records` with the
-    last of them. Measuring a blank point counts as the entry, and not as a step.
+    The log is padded to `n_entries` with its last entry. Measuring a blank point is not a step.
     """
     entry, first = run, jnp.maximum(run.n_iter, 0)
 
-    def unfinished(state: tuple[Run, Array]) -> Array:
+    def unfinished(state: tuple[Run, Log]) -> Array:
         run, _ = state
         running = run.status == Status.RUNNING
         return running if budget is None else running & (run.n_passes - entry.n_passes < budget)
 
-    def step(state: tuple[Run, Array]) -> tuple[Run, Array]:
-        run, history = state
+    def note(run: Run) -> Log:
+        return Log(run.point.stress, run.n_passes, record(run.point.position))
+
+    def step(state: tuple[Run, Log]) -> tuple[Run, Log]:
+        run, log = state
         point, memory, moved, n_passes, on_offer = method.attempt(run.point, run.memory)
         n_iter = run.n_iter + jnp.int32(moved)
         decrease = jnp.maximum(jnp.abs(run.point.stress - point.stress), on_offer)
-        decrease = jnp.where(moved, decrease, jnp.inf)
-        status = rule.status(point, decrease, n_iter)
+        status = stopping.status(point, jnp.where(moved, decrease, jnp.inf), n_iter)
         run = Run(point, memory, n_iter, run.n_passes + jnp.int32(n_passes), status)
-        return run, history.at[n_iter - first].set(point.stress, mode="drop")
+        row = n_iter - first
+        new = note(run)._replace(passes=jnp.where(moved, run.n_passes, log.passes[row]))
+        return run, jax.tree.map(lambda rows, x: rows.at[row].set(x, mode="drop"), log, new)
 
-    run, history = lax.while_loop(unfinished, step, (run, jnp.full(n_records, run.point.stress)))
-    reached = jnp.arange(n_records, dtype=jnp.int32) <= run.n_iter - first
-    return run, jnp.where(reached, history, run.point.stress)
+    def repeated(leaf: Array) -> Array:
+        return jnp.broadcast_to(leaf, (n_entries, *jnp.shape(leaf)))
+
+    state = varying_as((run, jax.tree.map(repeated, note(run))), run.point.position.sum())
+    run, log = lax.while_loop(unfinished, step, state)
+    rows = jnp.minimum(jnp.arange(n_entries, dtype=jnp.int32), run.n_iter - first)
+    return run, jax.tree.map(lambda leaf: leaf[rows], log)
+
+
+# Placement still uses the earlier names.
+Rule, Method = Stopping, Iteration

@@ -1,4 +1,4 @@
-"""From a problem and the user's `solver` to a `Method` for the loop."""
+"""From a problem and the user's `solver` to a `Iteration` for the loop."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from jcmds.model.problem import Params, Problem
 from jcmds.numerics import Map
 from jcmds.solvers.accelerated import accelerated
 from jcmds.solvers.gradient import gradient_method
-from jcmds.solvers.loop import Attempt, Method, Point
+from jcmds.solvers.loop import Attempt, Iteration, Point
 from jcmds.solvers.short_axes import has_short_axes, lengthening
 from jcmds.solvers.units import units
 
@@ -66,21 +66,21 @@ class Flat:
         return lambda change: ravel_pytree(lengthen(self.unravel(change)))[0]
 
 
-def _smacof(flat: Flat) -> Method:
+def _smacof(flat: Flat) -> Iteration:
     """The paper's iteration."""
-    return Method(
+    return Iteration(
         begin=lambda position: (Point.blank(position), None),
         attempt=lambda point, _: Attempt(flat.majorize(point.position + point.change), None),
     )
 
 
-def _accelerated(flat: Flat) -> Method:
+def _accelerated(flat: Flat) -> Iteration:
     coarse, exact = flat.problem.coarse, jnp.finfo(flat.problem.known.dtype).eps
     eps = None if coarse is None else jnp.where(coarse, float(jnp.finfo("float32").eps), exact)
     return accelerated(flat.evaluate, flat.scaling, eps)
 
 
-SOLVERS: dict[str, Callable[[Flat], Method]] = {"accelerated": _accelerated, "smacof": _smacof}
+SOLVERS: dict[str, Callable[[Flat], Iteration]] = {"accelerated": _accelerated, "smacof": _smacof}
 
 
 def kind_of(solver: Any) -> str:
@@ -103,14 +103,14 @@ def wants_exact_steps(solver: Any) -> bool:
     return kind_of(solver) in ("smacof", "custom")
 
 
-def make_method(problem: Problem, like: Params, solver: Any) -> Method:
+def make_method(problem: Problem, like: Params, solver: Any) -> Iteration:
     flat, kind = Flat(problem, like), kind_of(solver)
     if kind == "optax":
         return gradient_method(solver, flat.stress, flat.point_at, units(problem, like))
     return _custom(solver, flat) if kind == "custom" else SOLVERS[kind](flat)
 
 
-def _custom(solver: Any, flat: Flat) -> Method:
+def _custom(solver: Any, flat: Flat) -> Iteration:
     problem = flat.problem
     measure = flat.majorize if is_bounded(problem) else flat.evaluate
     own = solver
@@ -129,7 +129,7 @@ def _custom(solver: Any, flat: Flat) -> Method:
         params, state = jax.tree.map(lambda a, b: _as_type_of(b, a), tuple(after), before)
         return Attempt(measure(ravel_pytree(params)[0]), state)
 
-    return Method(begin, attempt)
+    return Iteration(begin, attempt)
 
 
 def _outline(tree: Any) -> str:

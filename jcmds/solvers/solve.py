@@ -1,7 +1,8 @@
 """A whole run as one pure function, differentiable by the implicit function theorem."""
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -12,28 +13,30 @@ from jax.typing import ArrayLike
 
 from jcmds.errors import InputError
 from jcmds.model.assembly import with_exact_laplacian
-from jcmds.model.objective import stress
+from jcmds.model.objective import jit_objective, stress
 from jcmds.model.problem import Params, Problem
-from jcmds.numerics import conjugate_gradients, precise
+from jcmds.numerics import brief, conjugate_gradients, precise, varying_as
 from jcmds.solvers.curvature import Curvature
-from jcmds.solvers.loop import Rule, Status, advance, begin
+from jcmds.solvers.loop import Status, Stopping, advance, begin
 from jcmds.solvers.methods import make_method, wants_exact_steps
 
 
 @register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Solution:
-    """How one run ended.
+    """How one run ended. It is a pytree. Only `params` and `stress` carry a gradient.
 
     Attributes:
-        params: The last point, with its embedding centred.
-        stress: The normalized stress there.
-        stationarity: The measure that `tol` is compared with. It carries no gradient.
+        params: The last point. Its embedding is centred, unless the problem has a penalty.
+        stress: `jcmds.stress` there, which includes any penalty.
+        stationarity: The measure that `tol` is compared with.
         history: Stress at the start and after each step, (max_iter + 1,). Entries past `n_iter`
-            repeat the last one. It carries no gradient.
+            repeat the last one.
         n_iter: The number of steps taken.
         n_passes: The number of passes over the pairs, those of rejected trials included.
         status: A `Status` code.
+        passes: The passes spent up to each entry of `history`, (max_iter + 1,).
+        records: What `record` returned at each entry of `history`, stacked; or None.
     """
 
     params: Params
@@ -43,14 +46,23 @@ class Solution:
     n_iter: Array
     n_passes: Array
     status: Array
+    passes: Any = None
+    records: Any = None
 
     @property
     def converged(self) -> Array:
+        """Whether the run met `tol` or `min_decrease`."""
         return (self.status == int(Status.CONVERGED)) | (self.status == int(Status.SMALL_DECREASE))
 
+    def __repr__(self) -> str:
+        names = "stress", "n_iter", "n_passes", "status"
+        shown = {name: brief(getattr(self, name)) for name in names}
+        if shown["status"].isdigit() and int(shown["status"]) in set(Status):
+            shown["status"] = Status(int(shown["status"])).name
+        return f"Solution({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
-@functools.partial(jax.jit, static_argnames=("solver", "max_iter"))
-@precise
+
+@functools.partial(jit_objective, static=("solver", "max_iter", "record"))
 def solve(
     problem: Problem,
     params: Params,
@@ -59,13 +71,15 @@ def solve(
     tol: ArrayLike | None = None,
     min_decrease: ArrayLike | None = None,
     max_iter: int = 10_000,
+    record: Callable[[Problem, Params], Any] | None = None,
 ) -> Solution:
     """Minimize stress from one start.
 
-    Derivatives of `params` and `stress` with respect to the problem are those of the stationary
-    point, so they hold once the run has converged, and their memory does not grow with its
-    length. They are 0 with respect to the start. Rotations of the result are arbitrary, so
-    differentiate only functions that ignore them.
+    Derivatives of `params` and `stress` with respect to the problem, and to whatever its loss or
+    penalty closes over, are those of the stationary point. So they hold once the run has
+    converged, and their memory does not grow with its length. They are 0 with respect to the
+    start. Unless a penalty fixes it, the rotation of the result is arbitrary, so differentiate
+    only functions that ignore it.
 
     Args:
         problem: From `make_problem`.
@@ -76,26 +90,48 @@ def solve(
             and 0 runs all `max_iter` steps.
         min_decrease: The paper's γ: also stop once a step changes stress by no more than this.
         max_iter: The most steps to take. It is static, since it sets the length of the history.
+        record: A function `record(problem, params)` of each iterate, which returns any pytree.
+            `max_iter` + 1 of them are kept, so set that to suit.
+
+    Returns:
+        The `Solution`.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(16, complete=0.75)
+        >>> problem = jcmds.make_problem(cars.dissimilarities, cars.known)
+        >>> start = jcmds.spectral_start(problem, 2)
+        >>> solution = jcmds.solve(problem, start, max_iter=500, record=lambda _, at: at.embedding)
+        >>> bool(solution.converged), solution.records.shape
+        (True, (501, 16, 2))
     """
-    _check_shapes(problem, params)
+    check_shapes(problem, params)
     dtype = problem.targets.dtype
     fixed, start = jax.lax.stop_gradient((problem, jax.tree.map(lambda x: x.astype(dtype), params)))
-    start = replace(start, effects=fixed.constrain(start.effects))
+    start = varying_as(fixed.constrained(start), fixed.total, fixed.known.sum())
     if wants_exact_steps(solver):
         fixed = with_exact_laplacian(fixed, many_steps=True)
 
-    method, rule = make_method(fixed, start, solver), Rule.of(dtype, tol, min_decrease, max_iter)
+    method = make_method(fixed, start, solver)
+    stopping = Stopping.of(dtype, tol, min_decrease, max_iter)
     position, unravel = ravel_pytree(start)
-    run, history = advance(method, rule, begin(method, rule, position), max_iter + 1)
+
+    def recorded(position: Array) -> Any:
+        return record and jax.lax.stop_gradient(record(fixed, unravel(position)))
+
+    run = begin(method, stopping, position)
+    run, log = advance(method, stopping, run, max_iter + 1, record=recorded)
     params, value = _at_optimum(problem, unravel(run.point.position), run.point.stress)
     return Solution(
-        params.centred(),
-        value,
-        run.point.stationarity,
-        history,
-        run.n_iter,
-        run.n_passes,
-        run.status,
+        params=params.centred() if problem.penalty is None else params,
+        stress=value,
+        stationarity=run.point.stationarity,
+        history=log.stress,
+        n_iter=run.n_iter,
+        n_passes=run.n_passes,
+        status=run.status,
+        passes=log.passes,
+        records=log.records,
     )
 
 
@@ -124,7 +160,7 @@ def _at_optimum_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     return (params, value), (params_dot, value_dot)
 
 
-def _check_shapes(problem: Problem, params: Params) -> None:
+def check_shapes(problem: Problem, params: Params) -> None:
     like = problem.like(params.embedding.shape[-1])
     wanted, shapes = (tuple(leaf.shape for leaf in jax.tree.leaves(x)) for x in (like, params))
     if shapes != wanted:

@@ -216,8 +216,8 @@ def test_no_nan_leaves_a_program_of_a_fit(options):
 def test_float64_is_refused_on_a_tpu(monkeypatch):
     from types import SimpleNamespace
 
-    from jcmds.fitting import options
+    from jcmds.runtime import devices
 
-    monkeypatch.setattr(options, "default_device", lambda: SimpleNamespace(platform="tpu"))
+    monkeypatch.setattr(devices, "default_device", lambda: SimpleNamespace(platform="tpu"))
     with pytest.raises(jcmds.InputError, match="A TPU has no float64"):
         jcmds.fit(*toy()[:2], dtype="float64")
