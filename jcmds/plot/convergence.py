@@ -6,33 +6,73 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jcmds.errors import InputError
-from jcmds.plot.common import all_results, axes, count_along, literal, minimized
+from jcmds.errors import InputError, check_choice
+from jcmds.plot.common import axes, count_along, literal, minimized
 from jcmds.results.record import Record
+from jcmds.solvers.solve import Solution
+
+Runs = Record | Solution
 
 
-def convergence(results: Mapping[Any, Record] | Record, *, ax: Axes | None = None) -> Axes:
-    """Draw, for fits of one problem, how far each one's stress is above the lowest, step by step.
+def convergence(
+    results: Mapping[Any, Runs] | Runs, *, against: str = "steps", ax: Axes | None = None
+) -> Axes:
+    """Draw how far each run of one problem is above the lowest value that any of them reached.
 
-    Solvers differ in the cost of a step, so the legend gives each one's passes over the pairs.
+    The value is that of `history`: stress or another loss, plus any penalty.
+
+    Args:
+        results: What `compare` returns; a `Result`; a `Solution`, which may be stacked by start;
+            or a mapping from names to those two. Each name gets a colour, and each start a line.
+        against: "steps", or "passes" over the pairs, which count line searches and rejected trials
+            too. A `Result` keeps only its total of passes, so it is drawn against steps.
+        ax: Where to draw. None makes a new figure.
+
+    Returns:
+        The axes. The legend gives the passes of a whole run, or their median over the starts.
     """
-    named = {"fit": results} if isinstance(results, Record) else results
-    if not isinstance(named, Mapping) or not all_results(named.values()):
-        raise InputError("convergence needs a result, or a mapping from names to results.")
-    lowest = min(np.nanmin(result.history) for result in named.values())
+    check_choice("against", against, ("steps", "passes"))
+    named = {"fit": results} if isinstance(results, Runs) else results
+    if not isinstance(named, Mapping) or {isinstance(x, Runs) for x in named.values()} != {True}:
+        raise InputError(
+            "convergence needs a result, a solution, a comparison, or a mapping from names to "
+            "results or solutions."
+        )
+    curves = {name: _curves(runs, against) for name, runs in named.items()}
+    values = np.concatenate([value for own in curves.values() for _, value in own])
+    lowest = values.min(initial=np.inf, where=np.isfinite(values))
+
     ax = axes(ax)
-    lines, names = [], []
-    for name, result in named.items():
-        excess = result.history - lowest
-        lines += ax.plot(np.where(excess > 0, excess, np.nan))
-        names.append(f"{name} ({result.n_passes:,} passes)")
-    minimized = " or ".join(dict.fromkeys(minimized(result) for result in named.values()))
-    ax.set(xlabel="step", ylabel=f"{minimized} above the lowest, {lowest:.5g}", yscale="log")
-    steps = [result.n_iter for result in named.values()]
-    if max(steps) > 10 * max(min(steps), 10):
+    handles, names = [], []
+    for name, own in curves.items():
+        style: dict[str, Any] = {"linewidth": 1, "alpha": 0.6} if len(own) > 1 else {}
+        for count, value in own:
+            (line,) = ax.plot(count, np.where(value > lowest, value, np.nan) - lowest, **style)
+            style["color"] = line.get_color()
+        handles.append(line)
+        names.append(f"{name} ({np.median(named[name].n_passes):,.0f} passes)")
+
+    kinds = (minimized(runs) if isinstance(runs, Record) else "loss" for runs in named.values())
+    what = " or ".join(dict.fromkeys(kinds))
+    ax.set(ylabel=f"{what} above the lowest, {lowest:.5g}", yscale="log")
+    ax.set_xlabel("step" if against == "steps" else "passes over the pairs")
+    ends = [max(count[-1] for count, _ in own) for own in curves.values()]
+    if max(ends) > 10 * max(min(ends), 10):  # or the quickest would be a sliver at the left
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     else:
         count_along(ax)
     ax.set_xlim(left=0)
-    literal(ax.legend(lines, names, frameon=False).get_texts())
+    literal(ax.legend(handles, names, frameon=False).get_texts())
     return ax
+
+
+def _curves(runs: Runs, against: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each start, the steps or passes so far and the history, up to its last step."""
+    if isinstance(runs, Record):
+        if against == "passes":
+            raise InputError("A Result has no passes by step. Use against='steps', or `compare`.")
+        return [(np.arange(len(runs.history)), runs.history)]
+    shape = -1, runs.history.shape[-1]
+    history, passes = (np.asarray(x).reshape(shape) for x in (runs.history, runs.passes))
+    counts = passes if against == "passes" else np.indices(history.shape)[1]
+    return [(counts[k, : n + 1], history[k, : n + 1]) for k, n in enumerate(np.ravel(runs.n_iter))]
