@@ -26,6 +26,27 @@ def is_foreign_table(value: object) -> bool:
     return hasattr(value, "__arrow_c_stream__") and not (is_pandas(value) or _is_xarray(value))
 
 
+def is_stack(values: Any) -> bool:
+    """Whether it holds several matrices: a 3-D array, or a list or mapping of 2-D ones or `Pairs`.
+
+    Rows of condensed matrices could as well be features, and do not count.
+    """
+    if isinstance(values, Mapping | list | tuple) and len(values) and not is_sparse(values):
+        first = next(iter(values.values() if isinstance(values, Mapping) else values))
+        is_nested = isinstance(first, list) and any(isinstance(row, list) for row in first[:1])
+        return is_nested or len(getattr(first, "shape", ())) == 2 or hasattr(first, "n_objects")
+    return getattr(values, "ndim", 0) == 3
+
+
+def is_long(table: Any) -> bool:
+    """Whether it has a row for each rater and pair. No matrix has four pairs."""
+    if not is_pandas(table):
+        return False
+    if table.shape[1:] == (4,):
+        return len(table) > 4 and sum(dtype.kind == "f" for dtype in table.dtypes) < 2
+    return table.index.nlevels == 3 and table.shape[1:] in ((), (1,))
+
+
 def as_pandas(value: Any) -> Any:
     """A frame or a series for anything that has names or labels, and otherwise the value itself."""
     if is_pandas(value):

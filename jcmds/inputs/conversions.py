@@ -12,8 +12,8 @@ import numpy as np
 from jcmds.errors import InputError, check_choice, listing, warn
 from jcmds.inputs.arrays import Labels
 from jcmds.inputs.containers import as_matrix, is_sparse
-from jcmds.inputs.dissimilarities import as_square
 from jcmds.inputs.entries import is_series_of_pairs
+from jcmds.inputs.observed import as_square
 from jcmds.inputs.squares import ROUNDING, read_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
@@ -137,4 +137,4 @@ def _refuse(wrong: np.ndarray, matrix: np.ndarray, labels: Labels | None, rule: 
 def _finish(matrix: np.ndarray, labels: Labels | None) -> Any:
     """Mirror and average the two halves by the rules of `fit`."""
     np.fill_diagonal(matrix, 0)
-    return labelled(*as_square(labelled(matrix, labels)))
+    return labelled(*as_square(labelled(matrix, labels), screen=False))

@@ -70,7 +70,7 @@ def read_dates(
             "its cell empty."
         )
     chosen = _choose_order(name, readings, remedies, order)
-    return {cell: reading[chosen] for cell, reading in readings.items()}
+    return _in_century(name, {cell: reading[chosen] for cell, reading in readings.items()})
 
 
 def compact_dates(numbers: np.ndarray) -> Mapping[float, dt.datetime] | None:
@@ -127,6 +127,25 @@ def _choose_order(
             )
             return usual
     return usual
+
+
+def _in_century(name: Hashable, times: dict[Any, dt.datetime]) -> dict[Any, dt.datetime]:
+    """Short years in the future go a century back, unless that pulls the column's dates apart."""
+    now = dt.datetime.now()
+    earlier = {
+        cell: time.replace(year=time.year - 100)
+        for cell, time in times.items()
+        if time > now and not re.search(r"\d{4}", _split_clock(str(cell).lower())[0])
+    }
+    if not earlier:
+        return times
+    times = min(times | earlier, times, key=lambda them: np.ptp([t.year for t in them.values()]))
+    cell = next(iter(earlier))
+    warn(
+        f"Column {name!r} has years of two digits, and {cell!r} is read as "
+        f"{_spelled(times[cell])}. If that is the wrong century, write the years in full."
+    )
+    return times
 
 
 def _spelled(time: dt.datetime) -> str:

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph, csr_array
 from jcmds.errors import InputError, listing
 from jcmds.inputs.arrays import Labels, check_count
 from jcmds.inputs.conversions import check_positive, labelled
-from jcmds.inputs.dissimilarities import as_square
+from jcmds.inputs.observed import as_square
 
 
 def geodesic(

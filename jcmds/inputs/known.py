@@ -14,8 +14,9 @@ from jcmds.inputs.arrays import Labels
 from jcmds.inputs.columns import Column, Joined, join_table
 from jcmds.inputs.containers import is_foreign_table
 from jcmds.inputs.dates import Remedies, compact_dates, read_dates
-from jcmds.inputs.faults import ColumnError
-from jcmds.inputs.features import Feature, decode, encode
+from jcmds.inputs.faults import ColumnError, OutlyingFeature
+from jcmds.inputs.features import Feature, decode, encode, to_days, to_times
+from jcmds.inputs.screening import warn_if_outlying
 
 _REMEDIES = Remedies(
     time="convert them with pandas.to_datetime",
@@ -215,6 +216,18 @@ def _reads_as_number(value: Any) -> bool:
     return not isinstance(value, bool)
 
 
+def _screen(feature: Feature, column: Column, labels: Labels) -> None:
+    def spell(value: float) -> str:
+        return str(to_times(np.array([value]))[0].date()) if feature.is_time else f"{value:.10g}"
+
+    def place(at: int) -> str:
+        return listing([labels[np.flatnonzero(~column.gaps)[at]]])
+
+    values = to_days(column.observed) if feature.is_time else column.observed.astype(float)
+    subject = f"Known column {feature.name!r} holds"
+    warn_if_outlying(values, place, subject, OutlyingFeature, spell=spell)
+
+
 def _table(joined: Joined, features: Sequence[Feature], columns: Sequence[Column]) -> Table:
     labels = joined.labels
     numeric = all(feature.is_number for feature in features)
@@ -240,4 +253,6 @@ def _table(joined: Joined, features: Sequence[Feature], columns: Sequence[Column
                 f"{labels[row]!r}, where it must hold {wanted}."
             )
         values[~gap, index] = observed
+        if feature.levels is None:
+            _screen(feature, column, labels)
     return Table(labels, tuple(features), values, gaps, joined.by_position)

@@ -9,52 +9,46 @@ from jcmds.inputs.arrays import as_floats
 from jcmds.inputs.containers import as_matrix
 from jcmds.inputs.entries import Entries, read_entries
 from jcmds.inputs.join import join
-from jcmds.inputs.squares import ROUNDING, check_extremes, diagonal_fault, read_weights
+from jcmds.inputs.squares import Quantity, check_diagonal, check_extremes, read_weights
 
 
-def read_list(entries: Entries, weights: Any, signed: bool) -> tuple[Entries, np.ndarray | None]:
+def read_list(
+    entries: Entries, weights: Any, delta: Quantity, weight: Quantity
+) -> tuple[Entries, np.ndarray | None]:
     """The pairs with first < second, in the order of their first entries, and their weights."""
-    weights = None if weights is None else as_matrix(weights)
-    listed = read_entries(weights, "weights")
     if weights is None:
-        return _distinct(entries, "dissimilarities", signed), None
-    if listed is None and np.shape(weights) == entries.values.shape:
-        listed = entries._replace(values=as_floats(weights, "weights"))
+        return _distinct(entries, delta), None
+    weights, n = as_matrix(weights), entries.n_objects
+    if (listed := read_entries(weights, weight.name)) is not None:
+        listed = _renumbered(listed, entries, weight)
+    elif np.shape(weights) == entries.values.shape:
+        listed = entries._replace(values=as_floats(weights, weight.name))
         entries = entries.take(listed.values > 0)
-        pairs = _distinct(entries, "dissimilarities", signed)
-        found = _look_up(pairs, listed)
-    elif listed is None:
-        if np.ndim(weights) == 1 and 2 * len(weights) != entries.n_objects * (
-            entries.n_objects - 1
-        ):
-            raise InputError(
-                f"There are {len(weights):,} weights for {len(entries.values):,} listed pairs."
-            )
-        pairs = _distinct(entries, "dissimilarities", signed)
-        found = read_weights(weights, pairs.labels, pairs.n_objects)[pairs.first, pairs.second]
-    else:
-        pairs = _distinct(entries, "dissimilarities", signed)
-        found = _look_up(pairs, _renumbered(listed, pairs))
-        if (absent := np.flatnonzero(np.isnan(found))).size:
-            warn(
-                f"The weights have no entry for {len(absent):,} of the pairs, such as "
-                f"{pairs.name(absent[0])}, so those count as missing."
-            )
+    elif np.ndim(weights) == 1 and 2 * len(weights) != n * (n - 1):
+        raise InputError(
+            f"There are {len(weights):,} {weight.name} for {len(entries.values):,} listed pairs."
+        )
+    pairs = _distinct(entries, delta)
+    if listed is None:
+        found = read_weights(weights, pairs.names, weight)[1][pairs.first, pairs.second]
+    elif (absent := np.flatnonzero(np.isnan(found := _look_up(pairs, listed, weight)))).size:
+        warn(
+            f"The {weight.name} have no entry for {len(absent):,} of the pairs, such as "
+            f"{pairs.name(absent[0])}, so those count as missing."
+        )
     kept = found > 0
     return (pairs, found) if kept.all() else (pairs.take(kept), found[kept])
 
 
-def _distinct(entries: Entries, name: str, signed: bool = False) -> Entries:
+def _distinct(entries: Entries, quantity: Quantity) -> Entries:
     """Drop NaN and an object's pair with itself, and average a pair that is given again."""
-    values, own = entries.values, entries.first == entries.second
-    if name == "dissimilarities" and own.any():
-        worst = np.flatnonzero(own)[np.nan_to_num(np.abs(values[own])).argmax()]
-        if abs(values[worst]) > ROUNDING * np.fmax.reduce(values, initial=0):
-            raise diagonal_fault(values[worst], entries.names[entries.first[worst]])
+    values, own, name = entries.values, entries.first == entries.second, quantity.name
+    if own.any() and not quantity.is_weight:
+        check_diagonal(values[own], values, lambda at: entries.names[entries.first[own][at]], name)
     if (unused := own | np.isnan(values)).any():
         entries = entries.take(~unused)
     first, second, values = entries[:3]
-    smallest, rounding = check_extremes(values, entries.name, name, signed=signed)
+    smallest, rounding = check_extremes(values, entries.name, quantity)
     if -rounding <= smallest < 0:
         values = values.clip(min=0)
     first, second = np.minimum(first, second), np.maximum(first, second)
@@ -116,9 +110,9 @@ def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return keys, order
 
 
-def _renumbered(weights: Entries, pairs: Entries) -> Entries:
+def _renumbered(weights: Entries, pairs: Entries, weight: Quantity) -> Entries:
     """The weights of these objects, by their positions."""
-    found = join(pairs.names, weights.names, "the weights", absent="allow").rows
+    found = join(pairs.names, weights.names, f"the {weight.name}", absent="allow").rows
     rows = np.full(weights.n_objects, -1)
     rows[found[found >= 0]] = np.flatnonzero(found >= 0)
     first, second = rows[weights.first], rows[weights.second]
@@ -126,13 +120,11 @@ def _renumbered(weights: Entries, pairs: Entries) -> Entries:
     return renumbered.take((first >= 0) & (second >= 0))
 
 
-def _look_up(pairs: Entries, weights: Entries) -> np.ndarray:
+def _look_up(pairs: Entries, weights: Entries, weight: Quantity) -> np.ndarray:
     """The weight of each pair: 0 if it has only zeros, and NaN if it has none."""
     found = np.full(len(pairs.values), np.nan)
     unweighted = weights.values == 0
-    zeros, weights = (
-        _distinct(weights.take(kept), "weights") for kept in (unweighted, ~unweighted)
-    )
+    zeros, weights = (_distinct(weights.take(kept), weight) for kept in (unweighted, ~unweighted))
     if np.array_equal(weights.first, pairs.first) and np.array_equal(weights.second, pairs.second):
         return weights.values
     keys, order = _sorted(_keys(pairs))

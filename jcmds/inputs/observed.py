@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.errors import InputError
+from jcmds.errors import InputError, listing
 from jcmds.inputs.arrays import Labels, is_numbering, is_pandas
 from jcmds.inputs.capacity import check_square
-from jcmds.inputs.containers import as_matrix
+from jcmds.inputs.containers import as_matrix, is_long, is_stack
 from jcmds.inputs.entries import read_entries
 from jcmds.inputs.graph import components, members
 from jcmds.inputs.join import join
 from jcmds.inputs.lists import read_list
-from jcmds.inputs.squares import NEEDS_SQUARE, as_weighted_square
+from jcmds.inputs.screening import N_SAMPLED, screen_pairs, warn_if_similarities
+from jcmds.inputs.squares import NEEDS_SQUARE, Quantity, as_weighted_square
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,14 @@ class Observed:
         if self.ends is not None:
             return np.bincount(self.ends[0], minlength=n) + np.bincount(self.ends[1], minlength=n)
         degrees = np.full(n, n - 1)
-        for start, strip in self._strips():
-            if np.isnan(strip.max()):
-                degrees[start : start + len(strip)] -= np.count_nonzero(np.isnan(strip), axis=1)
+        for start, strip in self._strips() if np.isnan(self._largest) else ():
+            degrees[start : start + len(strip)] -= np.count_nonzero(np.isnan(strip), axis=1)
         return degrees
+
+    @cached_property
+    def _largest(self) -> float:
+        """NaN if a square lacks any pair, so one scan tells both."""
+        return float(self.values.max(initial=0))
 
     @property
     def n_pairs(self) -> int:
@@ -125,26 +130,69 @@ class Observed:
         weights = None if self.weights is None else squares[1]
         return Observed(squares[0], weights, self.labels, self.n_objects)
 
+    def screen(self, delta: Quantity) -> None:
+        """Warn of outlying values, and of values that look like similarities."""
+        values, n, (name, signed, _) = self.values, self.n_objects, delta
+
+        def place(at: int) -> str:
+            pair = divmod(at, n) if self.ends is None else (end[at] for end in self.ends)
+            return f"({listing(self.names[end] for end in pair)})"
+
+        largest = np.nanmax(values) if np.isnan(self._largest) else self._largest
+        screen_pairs(values, (np.nanmin(values, initial=0) if signed else 0, largest), place, name)
+        if self.ends is None or is_dense(len(values), n):
+            sample = np.linspace(0, n - 1, min(n, N_SAMPLED)).astype(int)
+            warn_if_similarities(self.block(sample, sample), name)
+
     def _strips(self) -> Iterator[tuple[int, np.ndarray]]:
         step = max(1, 2**17 // self.n_objects)
         return ((row, self.values[row : row + step]) for row in range(0, self.n_objects, step))
 
 
-def read_observed(dissimilarities: Any, weights: Any = None, level: str = "ratio") -> Observed:
-    """From any form that `fit` takes. A weighting's name is left for the fit to apply."""
+def read_observed(
+    dissimilarities: Any,
+    weights: Any = None,
+    level: str = "ratio",
+    *,
+    screen: bool = True,
+    whose: str = "",
+) -> Observed:
+    """From any form that `fit` takes. A weighting's name is left for the fit to apply.
+
+    Args:
+        screen: Whether to look for outlying values and similarities. Once is enough.
+        whose: Follows "dissimilarities" and "weights" in messages.
+    """
     if isinstance(dissimilarities, Observed):
         return dissimilarities
     weights, signed = None if isinstance(weights, str) else weights, level != "ratio"
-    dissimilarities = as_matrix(dissimilarities)
-    entries = read_entries(dissimilarities, "dissimilarities")
-    if entries is None:
-        square, weights, labels = as_weighted_square(dissimilarities, weights, signed=signed)
-        return Observed(square, weights, labels, len(square))
-    pairs, weights = read_list(entries, weights, signed)
-    observed = Observed(pairs.values, weights, pairs.labels, pairs.n_objects, pairs[:2])
-    # A Series is as often a matrix that has been stacked as a list.
-    stacked = is_pandas(dissimilarities) and is_dense(len(pairs.values), pairs.n_objects)
-    return observed.as_square() if stacked else observed
+    delta, weight = (
+        Quantity(f"dissimilarities{whose}", signed),
+        Quantity(f"weights{whose}", is_weight=True),
+    )
+    if is_stack(dissimilarities) or is_long(given := as_matrix(dissimilarities)):
+        raise InputError(
+            f"The {delta.name} are several matrices. For one map with saliences for each of them, "
+            "use jcmds.indscal. Or pass their mean."
+        )
+    if (entries := read_entries(given, delta.name)) is None:
+        square, weights, labels = as_weighted_square(given, weights, delta, weight)
+        observed = Observed(square, weights, labels, len(square))
+    else:
+        pairs, weights = read_list(entries, weights, delta, weight)
+        observed = Observed(pairs.values, weights, pairs.labels, pairs.n_objects, pairs[:2])
+        # A Series is as often a matrix that has been stacked as a list.
+        if is_pandas(given) and is_dense(len(pairs.values), pairs.n_objects):
+            observed = observed.as_square()
+    if screen:
+        observed.screen(delta)
+    return observed
+
+
+def as_square(dissimilarities: Any, *, screen: bool = True) -> tuple[np.ndarray, Labels | None]:
+    """A checked, symmetric float64 matrix with NaN for missing pairs, and its labels if any."""
+    observed = read_observed(dissimilarities, screen=screen).as_square()
+    return observed.values, observed.labels
 
 
 def is_dense(n_pairs: int, n_objects: int) -> bool:

@@ -19,7 +19,8 @@ from jcmds.inputs.arrays import (
 from jcmds.inputs.containers import as_matrix, is_sparse
 from jcmds.inputs.entries import Entries, is_pairs, is_series_of_pairs, read_entries
 from jcmds.inputs.join import join
-from jcmds.inputs.squares import check_values
+from jcmds.inputs.screening import screen_pairs
+from jcmds.inputs.squares import Quantity, cell_namer, check_extremes
 
 
 class Rectangle(NamedTuple):
@@ -47,15 +48,16 @@ def read_rectangle(
     dissimilarities = _as_table(dissimilarities, fitted, "dissimilarities")
     values, labels, columns = _read(dissimilarities, fitted)
     labels = LooseLabels(labels) if listed and labels and labels[1:] else labels
-    names = labels or range(len(values)), [fitted[column] for column in columns]
+    place = cell_namer(labels or range(len(values)), [fitted[column] for column in columns])
     if weights is not None:
         weights = _read_weights(
             _as_table(weights, fitted, "weights"), dissimilarities, values.shape
         )
-        check_values(weights, *names, "weights")
+        check_extremes(weights, place, Quantity("weights", is_weight=True))
         values = np.where(weights > 0, values, np.nan)
     signed = level != "ratio"
-    check_values(values, *names, "dissimilarities", signed=signed)
+    smallest, _ = check_extremes(values, place, Quantity("dissimilarities", signed))
+    screen_pairs(values, (smallest, np.nanmax(values, initial=0)), place, "dissimilarities")
     return Rectangle(values if signed else values.clip(min=0), weights, labels, columns)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,74 +27,83 @@ NEEDS_SQUARE = "This step cannot take a list of pairs as it is, though a fit can
 _INFINITY = np.float64(np.inf).view(np.uint64)
 
 
+class Quantity(NamedTuple):
+    """What the numbers are: their name in messages, and whether they may be negative."""
+
+    name: str
+    signed: bool = False
+    is_weight: bool = False
+
+
 def as_weighted_square(
-    dissimilarities: Any, weights: Any, *, signed: bool = False
+    dissimilarities: Any, weights: Any, delta: Quantity, weight: Quantity
 ) -> tuple[np.ndarray, np.ndarray | None, Labels | None]:
     """The matrix, its weights and its labels. A pair without weight is NaN in both."""
-    square, labels = read_square(dissimilarities, "dissimilarities")
+    square, labels = read_square(dissimilarities, delta.name)
     names = labels or range(len(square))
     if weights is not None:
-        given = _weights_by_side(weights, labels, len(square))
-        weights = _symmetric(given, names, "weights")
+        given, weights = read_weights(weights, names, weight)
         if np.isnan(given.max()):
             # A side without weight is missing, unless it holds the only value of a weighted pair.
             unused = np.isnan(weights) | (np.isnan(given) & ~np.isnan(square.T))
             square = np.where(unused, np.nan, square)
-    return _symmetric(square, names, "dissimilarities", signed), weights, labels
+    return _symmetric(square, names, delta), weights, labels
 
 
-def read_weights(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
-    """A symmetric matrix in the objects' order, with NaN for a zero weight."""
-    given = _weights_by_side(weights, labels, n_objects)
-    return _symmetric(given, labels or range(n_objects), "weights")
+def read_weights(
+    weights: Any, objects: Sequence[Hashable], weight: Quantity
+) -> tuple[np.ndarray, np.ndarray]:
+    """In the objects' order, with NaN for a zero: each side as given, and made symmetric."""
+    matrix, labels = read_square(weights, weight.name)
+    own = range(len(matrix)) if labels is None or is_numbering(labels) else labels
+    rows = join(objects, own, f"the {weight.name}").rows
+    if len(rows) < len(matrix) or not is_numbering(rows.tolist()):
+        matrix = matrix[np.ix_(rows, rows)]
+    matrix = np.where(matrix == 0, np.nan, matrix)
+    np.fill_diagonal(matrix, 0)  # it means nothing
+    return matrix, _symmetric(matrix, objects, weight)
 
 
-def check_values(
-    values: np.ndarray,
-    rows: Sequence[Hashable],
-    columns: Sequence[Hashable],
-    name: str,
-    *,
-    signed: bool = False,
-) -> tuple[float, float]:
-    """`check_extremes`, for a matrix with these labels."""
-
-    def place(at: int) -> str:
-        return f"({listing([rows[at // len(columns)], columns[at % len(columns)]])})"
-
-    return check_extremes(values, place, name, signed=signed)
+def cell_namer(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> Callable[[int], str]:
+    """What names a cell of a matrix with these labels, from its flat index."""
+    return lambda at: f"({listing([rows[at // len(columns)], columns[at % len(columns)]])})"
 
 
 def check_extremes(
-    values: np.ndarray, place: Callable[[int], str], name: str, *, signed: bool = False
+    values: np.ndarray, place: Callable[[int], str], quantity: Quantity
 ) -> tuple[float, float]:
     """Refuse infinite and negative values. Return the lowest, and the size of a rounding error."""
     largest, smallest = (f.reduce(values, axis=None, initial=0) for f in (np.fmax, np.fmin))
     rounding = ROUNDING * max(largest, -smallest)
     infinite = np.isinf(rounding)
     # Weights span many orders, so no negative one passes for rounding.
-    floor = 0 if name == "weights" else -np.inf if signed else -rounding
+    floor = 0 if quantity.is_weight else -np.inf if quantity.signed else -rounding
     if infinite or smallest < floor:
         faults = np.flatnonzero(np.isinf(values) if infinite else values < floor)
         advice = "Use NaN for a missing pair." if infinite else "None may be below zero."
-        if not infinite and name == "dissimilarities":
+        if not (infinite or quantity.is_weight):
             advice += (
                 " If they are estimates that can be, such as Fst, fit them with level='interval' "
                 "or level='ordinal'."
             )
         raise InputError(
-            f"The {name} hold {values.flat[faults[0]]:g} for {place(int(faults[0]))}, one of "
-            f"{len(faults)} {'infinite' if infinite else 'negative'} entries. {advice}"
+            f"The {quantity.name} hold {values.flat[faults[0]]:g} for {place(int(faults[0]))}, one "
+            f"of {len(faults)} {'infinite' if infinite else 'negative'} entries. {advice}"
         )
     return float(smallest), float(rounding)
 
 
-def diagonal_fault(value: float, label: Hashable) -> InputError:
-    return InputError(
-        f"The diagonal must be zero, but it is {value:g} for {label!r}. "
-        "If these are similarities or correlations, convert them with "
-        "jcmds.from_similarities or jcmds.from_correlations."
-    )
+def check_diagonal(
+    diagonal: np.ndarray, values: np.ndarray, label: Callable[[int], Hashable], name: str
+) -> None:
+    """Refuse more than rounding between an object and itself. `label` names one by its index."""
+    worst = int(np.nan_to_num(np.abs(diagonal)).argmax())
+    if abs(diagonal[worst]) > ROUNDING * np.fmax.reduce(values, axis=None, initial=0):
+        raise InputError(
+            f"In the {name}, the diagonal must be zero, but it is {diagonal[worst]:g} for "
+            f"{label(worst)!r}. If these are similarities or correlations, convert them with "
+            "jcmds.from_similarities or jcmds.from_correlations."
+        )
 
 
 def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
@@ -120,7 +129,8 @@ def read_square(values: Any, name: str) -> tuple[np.ndarray, Labels | None]:
         raise InputError(
             f"The {name} must be a square matrix of two or more objects, or a condensed one, but "
             f"their shape is {matrix.shape}. For a table of features, take distances first, as "
-            "with scipy.spatial.distance.pdist."
+            "with scipy.spatial.distance.pdist. For a row of pairs for each rater, use "
+            "jcmds.indscal."
         )
     if not is_pandas(values) or values.ndim == 1:
         return matrix, None
@@ -147,32 +157,14 @@ def expand(condensed: np.ndarray, n_objects: int) -> np.ndarray:
     return matrix
 
 
-def _weights_by_side(weights: Any, labels: Labels | None, n_objects: int) -> np.ndarray:
-    """In the objects' order, with NaN for a zero weight. Their diagonal means nothing."""
-    matrix, own_labels = read_square(weights, "weights")
-    unlabelled = own_labels is None or is_numbering(own_labels)
-    own = range(len(matrix)) if unlabelled else own_labels
-    rows = join(labels or range(n_objects), own, "the weights").rows
-    if len(rows) < len(matrix) or not is_numbering(rows.tolist()):
-        matrix = matrix[np.ix_(rows, rows)]
-    matrix = np.where(matrix == 0, np.nan, matrix)
-    np.fill_diagonal(matrix, 0)
-    return matrix
-
-
-def _symmetric(
-    matrix: np.ndarray, labels: Sequence[Hashable], name: str, signed: bool = False
-) -> np.ndarray:
+def _symmetric(matrix: np.ndarray, labels: Sequence[Hashable], quantity: Quantity) -> np.ndarray:
     """Check the values, mirror the pairs given once, and average those given twice."""
     # Most matrices need nothing, and are not copied. A frame's is stored by column.
     by_row = matrix.T if matrix.flags.f_contiguous else matrix
     if not matrix.diagonal().any() and _is_clean(by_row):
         return by_row
-    diagonal = np.nan_to_num(np.abs(matrix.diagonal()))
-    if diagonal.max() > ROUNDING * np.fmax.reduce(matrix, axis=None, initial=0):
-        worst = int(diagonal.argmax())
-        raise diagonal_fault(matrix[worst, worst], labels[worst])
-    smallest, rounding = check_values(matrix, labels, labels, name, signed=signed)
+    check_diagonal(matrix.diagonal(), matrix, labels.__getitem__, quantity.name)
+    smallest, rounding = check_extremes(matrix, cell_namer(labels, labels), quantity)
 
     mended, widest, row, column = np.empty(matrix.shape), rounding, -1, -1
     for rows, columns in _tiles(len(matrix)):
@@ -189,12 +181,12 @@ def _symmetric(
         row, column = (row, column) if matrix[row, column] > matrix[column, row] else (column, row)
         one_sided = not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any())
         warn(
-            f"The {name} are not symmetric, so the two sides were averaged. The worst pair is "
-            f"({listing([labels[row], labels[column]])}): {matrix[row, column]:g} and "
+            f"The {quantity.name} are not symmetric, so the two sides were averaged. The worst "
+            f"pair is ({listing([labels[row], labels[column]])}): {matrix[row, column]:g} and "
             f"{matrix[column, row]:g}."
             + " One triangle is all zeros: if it holds no data, make it NaN."
             * one_sided,
-            InputWarning if name == "weights" else Asymmetry,
+            InputWarning if quantity.is_weight else Asymmetry,
         )
     return mended
 

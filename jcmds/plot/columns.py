@@ -88,7 +88,8 @@ class Variables:
     def __init__(self, points: Points, table: Any = None) -> None:
         self._points = points
         self._table = join_table(table, points.labels, "table", absent="allow")
-        self.names = list(dict.fromkeys([*points.feature_names, *self._table.vectors]))
+        self.table_names = list(self._table.vectors)
+        self.names = list(dict.fromkeys([*points.feature_names, *self.table_names]))
 
     def column(self, wanted: Any, option: str = "color") -> Variable:
         """From a name, or from one value for each object. `option` is for the messages."""

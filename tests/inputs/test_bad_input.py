@@ -7,7 +7,7 @@ import scipy.sparse
 
 import jcmds
 from jcmds.fitting.job import Job
-from jcmds.inputs.dissimilarities import as_square
+from jcmds.inputs.observed import as_square
 from tests.toy import N, toy
 
 LABELS = [f"o{index}" for index in range(N)]
