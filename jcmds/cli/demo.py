@@ -8,7 +8,7 @@ import numpy as np
 
 import jcmds
 from jcmds import datasets, metrics
-from jcmds.cli import evidence, summary, terminal
+from jcmds.cli import summary, terminal
 from jcmds.fitting.result import Result
 from jcmds.inputs.features import Feature
 from jcmds.saving import folder
@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.quiet:
         for heading, text in story.items():
             terminal.say(heading, text)
-    summary.finish(result, args, found=evidence.of_pairs(result, dissimilarities))
+    summary.finish(result, args, dissimilarities)
 
 
 def _cars(progress: bool | None) -> tuple[Result, Any, dict[str, str]]:

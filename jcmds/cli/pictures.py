@@ -12,7 +12,7 @@ import pandas as pd
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError, listing
 from jcmds.plot import explorer, maps, panel
-from jcmds.plot.columns import Sheet
+from jcmds.plot.columns import Variables
 from jcmds.plot.common import DPI, write
 from jcmds.plot.page import write_page
 from jcmds.results.points import Points
@@ -20,6 +20,7 @@ from jcmds.results.record import Record
 
 _MAPS = {None: None, "embedding": [False], "adjusted": [True], "both": [False, True]}
 _PRINT_DPI = 300
+_LEVEL = 0.9  # of the confidence regions
 
 
 def check(args: argparse.Namespace, study: Study) -> None:
@@ -55,7 +56,7 @@ def check(args: argparse.Namespace, study: Study) -> None:
         known_coordinates=nothing,
         features=(),
     )
-    sheet = Sheet(objects, table)
+    sheet = Variables(objects, table)
     default = False if study.known is None else study.known.columns[0]
     panel.read_groups(sheet, args.color or default, args.shape, args.ellipses)
     panel.read_arrows(objects, sheet, args.arrows)
@@ -66,16 +67,24 @@ def extras(
 ) -> dict[str, Callable[[Path], None]]:
     """For each file's name, the function that writes it."""
     options, adjusted = _options(args), _MAPS[getattr(args, "map", None)]
-    table = None if study is None else _table(args, study).set_axis(result.labels)
     formats = [name for name in ("pdf", "svg") if getattr(args, name, False)]
-    figure = functools.cache(lambda: maps.compose(result, adjusted, table=table, **options))
+    has_regions = result.covariances is not None and len(result.raters or ()) > 2
+    is_flat = len(options.get("dims", result.embedding.T)) > 1
+    regions = _LEVEL if has_regions and is_flat else None
+    # Only the writers do any work, so that no failure here can cost the fit.
+    table = functools.cache(lambda: study and _table(args, study).set_axis(result.labels))
+    figure = functools.cache(
+        lambda: maps.compose(result, adjusted, table=table(), regions=regions, **options)
+    )
 
     def picture(path: Path) -> None:
         # Whoever styles the figure means to print it. Others would only wait for its pixels.
         write(figure(), path, _PRINT_DPI if options or adjusted or formats else DPI)
 
     def page(path: Path) -> None:
-        write_page(explorer.describe(result, table, options.get("color"), adjusted == [True]), path)
+        write_page(
+            explorer.describe(result, table(), options.get("color"), adjusted == [True]), path
+        )
 
     return {"map.png": picture, "map.html": page} | {f"map.{name}": picture for name in formats}
 

@@ -4,7 +4,7 @@ import argparse
 import datetime
 import os
 import signal
-from collections.abc import Callable
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,63 +12,116 @@ from typing import Any
 import numpy as np
 
 from jcmds.cli import evidence, pictures, terminal
+from jcmds.cli.arguments import FLAGS
 from jcmds.cli.evidence import Evidence
 from jcmds.cli.inputs import Study
 from jcmds.fitting.result import Result
-from jcmds.results.leftovers import much_left
-from jcmds.results.points import Placement, Points
+from jcmds.inputs.metric import Metric
+from jcmds.inputs.observed import Observed
+from jcmds.results.advice import advice
+from jcmds.results.agreement import agreement as agreement
+from jcmds.results.leftovers import LITTLE, leftovers
+from jcmds.results.misfit import Misfit, kept_limit
+from jcmds.results.points import Placement, Points, axis_names
 from jcmds.saving import exact, folder
 
 _SHOWN = 4  # imputed values for each feature, and discounted pairs
-_DIFFERENT = 0.02  # the Procrustes statistic beyond which two maps look different
+_SAMPLED = 300  # objects whose pairs stand for all, after a landmark fit
+_MAIN_FILES = ("map.", "saliences.", "embedding.", "adjusted.", "imputed.")
 
 
-def finish(
-    points: Result | Placement,
-    args: argparse.Namespace,
-    study: Study | None = None,
-    found: Evidence | None = None,
-) -> None:
-    """`found` stands in for the evidence of a `study`, where there is none."""
-    extras: dict[str, Callable[[Path], object]] = {}
+def finish(points: Result | Placement, args: argparse.Namespace, source: Any = None) -> None:
+    """The `source` of a fit is its `Study`, or else its dissimilarities."""
+    tests: dict[str, str] = {}
+    extras = {}
     if isinstance(points, Result):
-        found = evidence.of_study(points, study) if study else found or Evidence()
+        study = source if isinstance(source, Study) else None
+        found = evidence.of_study(points, study) if study else evidence.of_pairs(points, source)
+        tests = {"Explains": _explains(found)}
+        extras = {"permanova.csv": partial(_write_tests, found)} if found.tests else {}
         extras |= pictures.extras(points, args, study)
-        if found.tests:
-            extras["permanova.csv"] = partial(_write_tests, found)
-        entries, save = _fit(points, found), partial(folder.save, points, args.out, extras)
-    else:
-        entries, save = _placement(points), partial(folder.save_placement, points, args.out)
     with terminal.on_interrupt(signal.default_int_handler):  # a save clears up after itself
-        save()
-    files = [name for name in extras if name.startswith("map.")] + ["embedding.csv"]
-    files += ["adjusted.csv", "imputed.csv"] * bool(points.features)
+        saved = folder.save(points, args.out, extras)
+    if args.quiet:
+        return
+    entries = _fit(points, source, tests) if isinstance(points, Result) else _placement(points)
+    main = _MAIN_FILES if points.features else _MAIN_FILES[:-2]
+    files = [name for start in main for name in saved if name.startswith(start)]
     entries["Saved"] = f"{', '.join(files)} and more in {os.path.join(args.out, '')}"
     for heading, text in entries.items():
-        if text and not args.quiet:
+        if text:
             terminal.say(heading, text)
 
 
-def _fit(result: Result, found: Evidence) -> dict[str, str]:
-    stress = f"{result.stress1:.3g} in {_several(result.embedding.shape[1], 'dimension')}"
-    stress += f" (normalized stress {result.stress:.4g})"
-    if result.landmarks is not None:
-        stress += f", an estimate from {len(result.landmarks):,} landmarks"
+def _fit(result: Result, source: Any, tests: dict[str, str]) -> dict[str, str]:
+    misfit = _misfit(result, source)
     effects = ", ".join(f"{name} {size:.2f}" for name, size in result.effect_sizes.items())
-    advice = (
-        "Most of what sets the objects apart lies in other dimensions, which swells the map\n"
-        "into a disc. --specificities holds that apart, and may show more."
-    )
+    by_position = "The sheet's rows were matched to the objects by position, for want of labels."
+    ending = {"converged": "converged", "small_decrease": "stopped at --min-decrease"}
+    solver = f"{ending.get(result.status, 'not converged')} after {_several(result.n_iter, 'step')}"
     return {
-        "Stress-1": stress,
-        "Explains": _explains(found),
+        "Known": _ranges(result),
+        "Rows": by_position * (isinstance(source, Study) and source.by_position),
+        "Shows": _shows(result),
+        "Stress-1": _stress(result, misfit),
+        **tests,
         "In map": _left(result),
         "Effects": effects and f"{effects} (of the typical fitted distance; this is no test)",
         "Imputed": _imputed(result),
         "Loss": _loss(result),
-        "Solver": _solver(result),
-        "Advice": advice * found.is_disc,
+        **_raters(result),
+        "Solver": f"{solver}; {agreement(result)}",
+        "Advice": terminal.in_flags(advice(result, misfit), FLAGS),
     }
+
+
+def _misfit(result: Result, source: Any) -> Misfit | None:
+    if result.raters is not None:
+        return None
+    with warnings.catch_warnings(action="ignore"):  # the fit has given them
+        if not isinstance(source, Study):
+            return Misfit.of(result, source)
+        if source.dissimilarities is not None:
+            return Misfit.of(result, source.dissimilarities, source.options.get("weights"))
+        rows = np.random.default_rng(0).permutation(len(result.labels))[:_SAMPLED]
+        square = Metric(source.features, source.metric).between(rows, rows)
+        return Misfit(result, Observed(square, None, None, len(rows)), rows)
+
+
+def _ranges(result: Result) -> str:
+    """Of the observed values, where a code for a missing one would stand out."""
+    ranges = []
+    for feature, values, gaps in zip(result.features, result.imputed.T, result.gaps.T, strict=True):
+        if feature.levels is None:
+            ends = (_rounded(end(values[~gaps])) for end in (np.min, np.max))
+            ranges.append(f"{feature.name} {' to '.join(ends)}")
+        else:
+            ranges.append(f"{feature.name} with {_several(len(feature.levels), 'level')}")
+    return ", ".join(ranges)
+
+
+def _shows(result: Result) -> str:
+    if (shares := result.explained_variance_ratio) is None:
+        return ""
+    each = ", ".join(map("{} {:.1%}".format, axis_names(result), shares))
+    whole = "variation that the known features leave" if result.features else "variation"
+    return f"{shares.sum():.1%} of the {whole} ({each})"
+
+
+def _stress(result: Result, misfit: Misfit | None) -> str:
+    text = f"{result.stress1:.3g} in {_several(result.embedding.shape[1], 'dimension')}"
+    others = ["the known features' axes"] * bool(result.features)
+    others += ["the specificities"] * (result.specificities is not None)
+    text += f" plus {' and '.join(others)}" * bool(others)
+    text += f" (normalized stress {result.stress:.4g})"
+    if result.landmarks is not None:
+        text += f", an estimate from {len(result.landmarks):,} landmarks"
+    if misfit is not None and (limit := kept_limit(result)) is not None:
+        share, stress1 = misfit.within(limit)
+        text += (
+            f"\n{stress1:.3g} over the {share:.1%} of pairs that kept at least half their weight"
+        )
+    return text
 
 
 def _explains(found: Evidence) -> str:
@@ -101,13 +154,30 @@ def _write_tests(found: Evidence, path: Path) -> None:
 
 
 def _left(result: Result) -> str:
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in result.left_in_map.items())
-    remedy = "\nThat is much, and beyond chance. The adjusted map has no linear trace of it."
-    return shares and f"{shares} of the map's variance is left{remedy * bool(much_left(result))}"
+    if not (left := leftovers(result)):
+        return f"taken out: no known feature explains {LITTLE:.0%} of any axis" * bool(
+            result.features
+        )
+    wholes = result.left_in_map
+    shares = (
+        f"{each.name} still explains {each} ({wholes[each.name]:.0%} of the map)" for each in left
+    )
+    return "\n".join([*shares, "The adjusted map has no linear trace of the known features."])
+
+
+def _raters(result: Result) -> dict[str, str]:
+    if result.raters is None or result.rater_stress is None:
+        return {}
+    stresses = map("{} {:.3g}".format, result.raters, result.rater_stress)
+    regions = "say where other raters would put each object, and nothing of the model's misfit"
+    return {
+        "Raters": "\n".join([f"{len(result.raters)}, with normalized stress:", *stresses]),
+        "Regions": regions * (result.covariances is not None),
+    }
 
 
 def _loss(result: Result) -> str:
-    if result.loss is None:
+    if result.loss is None or result.discounts is None:
         return ""
     threshold = result.settings.get("threshold")
     text = f"{result.settings['loss']} {result.loss:.4g}"
@@ -118,30 +188,6 @@ def _loss(result: Result) -> str:
     worst = (f"({a}, {b}) {share:.0%}" for a, b, _, share in pairs[:_SHOWN].itertuples(False))
     listed = f"discounts.csv lists {_several(len(pairs), 'discounted pair')}"
     return f"{text}; {listed}\nThese kept least of their weight: {', '.join(worst)}"
-
-
-def _solver(result: Result) -> str:
-    ending = {"converged": "converged", "small_decrease": "stopped at --min-decrease"}
-    text = f"{ending.get(result.status, 'not converged')} after {_several(result.n_iter, 'step')}"
-    return f"{text}; {agreement(result)}"
-
-
-def agreement(result: Result) -> str:
-    """How many starts agree. One alone is a worry only if the next best found another map."""
-    n_starts = len(result.restart_stress)
-    if n_starts == 1:
-        return "one start"
-    rivals = np.argsort(result.restart_stress)[1:]
-    differences = result.restart_difference
-    if result.n_agreeing > 1 or differences is None or np.isnan(differences[rivals[0]]):
-        return f"{result.n_agreeing} of {n_starts} starts agree"
-    if differences[rivals[0]] <= _DIFFERENT:
-        n_alike = 1 + np.sum(differences[rivals] <= _DIFFERENT)
-        return f"at least {n_alike} of {n_starts} starts give nearly the same map"
-    return (
-        f"only 1 of {n_starts} starts found this map\nThe next best differs by "
-        f"{differences[rivals[0]]:.0%} of the variance. More --restarts may find a better one."
-    )
 
 
 def _placement(placement: Placement) -> dict[str, str]:

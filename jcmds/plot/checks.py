@@ -21,6 +21,7 @@ from jcmds.plot.common import (
     minimized,
     shorten,
 )
+from jcmds.results.agreement import agreeing, agreement
 from jcmds.results.misfit import Misfit
 from jcmds.results.record import Record
 
@@ -33,8 +34,16 @@ def shepard(
     """Draw each pair's fitted distance against its dissimilarity, and the line of a perfect fit.
 
     Distances are those of the whole model, with its known features and any specificities.
-    `dissimilarities` and `weights` take any form that `fit` takes. A pair without weight is left
-    out.
+
+    Args:
+        result: A fit.
+        dissimilarities: In any form that `fit` takes. With labels, they may be of some of the
+            objects only, as after `fit_landmarks`.
+        weights: As in `fit`. A pair without weight is left out.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
     """
     return _shepard(Misfit.of(result, dissimilarities, weights), ax)
 
@@ -56,35 +65,42 @@ def _shepard(misfit: Misfit, ax: Axes | None) -> Axes:
 
 
 def restarts(result: Record, *, ax: Axes | None = None) -> Axes:
-    """Draw the final stress of every start, best first. Many at the lowest suggest the optimum."""
-    stress = np.sort(result.restart_stress[np.isfinite(result.restart_stress)])
-    ranks, agreeing = np.arange(1, len(stress) + 1), result.n_agreeing
-    ax, size = axes(ax), 6 if len(stress) <= 40 else 3
-    label = f"reached the best: {agreeing} of {len(result.restart_stress)}"
-    ax.plot(ranks[:agreeing], stress[:agreeing], "o", ms=size, label=label)
-    if agreeing < len(stress):
-        ax.plot(
-            ranks[agreeing:], stress[agreeing:], "o", ms=size, color="0.6", label="ended higher"
-        )
-        ax.margins(y=0.35)  # room for the legend
-    else:  # or the axis would magnify rounding into a trend
+    """Draw the final stress of every start, best first, and mark those that found the best map.
+
+    Args:
+        result: A fit.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+    """
+    order = np.argsort(result.restart_stress)[: np.isfinite(result.restart_stress).sum()]
+    stress, same = result.restart_stress[order], agreeing(result)[order]
+    ranks, ax, size = np.arange(1, len(order) + 1), axes(ax), 6 if len(order) <= 40 else 3
+    ax.plot(ranks[same], stress[same], "o", ms=size, label=agreement(result).replace("; ", ";\n"))
+    if not same.all():
+        ax.plot(ranks[~same], stress[~same], "o", ms=size, color="0.6", label="ended higher")
+    ax.margins(y=0.45)  # room for the legend
+    if result.n_agreeing == len(order):  # or the axis would magnify rounding into a trend
         ax.set_ylim(0, 2 * stress[-1] or 1)
-    notes = []
-    if failed := len(result.restart_stress) - len(stress):
-        notes.append(f"{failed} failed, and not shown")
-    if agreeing == 1 < len(stress) and result.restart_difference is not None:
-        difference = result.restart_difference[np.argsort(result.restart_stress)[1]]
-        notes += [f"the next best map differs by {difference:.1%}"] * bool(difference >= 0)
-    if notes:
-        footnote(ax, "; ".join(notes))
+    if failed := len(result.restart_stress) - len(order):
+        footnote(ax, f"{failed} failed, and not shown")
     ax.set(xlabel="start, by rank", ylabel=f"final {minimized(result)}")
     count_along(ax)
-    ax.legend(loc="upper left", frameon=False)
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
     return ax
 
 
 def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw stress against the number of components, from several fits or `cross_validate`."""
+    """Draw stress against the number of components.
+
+    Args:
+        results: Several fits, in a list or a mapping, or the value of `cross_validate`.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+    """
     if hasattr(results, "n_components"):
         pairs = list(zip(results.n_components, results.stress, strict=True))
     else:

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.ticker import MaxNLocator
 
 from jcmds.inputs.features import to_days, to_times
-from jcmds.plot.columns import Column
+from jcmds.plot.columns import Variable
 
 GREY = to_rgba("0.75")
 SCALE = colormaps["viridis"].with_extremes(bad=GREY)
@@ -28,7 +28,7 @@ def palette(n_groups: int) -> np.ndarray:
     return (_SAFE if n_groups <= len(_SAFE) else _MANY)[:n_groups]
 
 
-def commonest(column: Column, most: int) -> tuple[np.ndarray, list[str], str]:
+def commonest(column: Variable, most: int) -> tuple[np.ndarray, list[str], str]:
     """Each object's place among the `most` largest groups or -1, their names, and one for -1."""
     assert column.levels is not None
     codes = np.nan_to_num(column.values, nan=-1).astype(int)
@@ -40,7 +40,7 @@ def commonest(column: Column, most: int) -> tuple[np.ndarray, list[str], str]:
     return places[codes], [column.levels[level] for level in kept], rest
 
 
-def limits(column: Column) -> tuple[float, float]:
+def limits(column: Variable) -> tuple[float, float]:
     """The ends of the colour scale, which differ even for a constant or empty column."""
     present = column.values[~np.isnan(column.values)]
     low, high = (present.min(), present.max()) if len(present) else (0, 0)
@@ -48,7 +48,7 @@ def limits(column: Column) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def ticks(column: Column) -> tuple[np.ndarray, list[str]]:
+def ticks(column: Variable) -> tuple[np.ndarray, list[str]]:
     """Round numbers or dates on the colour scale, and their text."""
     low, high = limits(column)
     if column.is_time:

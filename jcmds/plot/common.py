@@ -45,10 +45,11 @@ def shuffled(n_items: int) -> np.ndarray:
     return np.random.default_rng(0).choice(n_items, min(n_items, MAX_DOTS), replace=False)
 
 
-def footnote(ax: Axes, text: str) -> Text:
-    """Small print in the lower right corner, for what the picture leaves out."""
-    style: dict[str, Any] = {"ha": "right", "va": "bottom", "size": "x-small", "color": "0.4"}
-    return ax.annotate(text, (1, 0), (-3, 2), "axes fraction", "offset points", **style)
+def footnote(ax: Axes, text: str, top: bool = False) -> Text:
+    """Small print in a right corner, for what the picture leaves out."""
+    style: dict[str, Any] = {"ha": "right", "size": "x-small", "color": "0.4"}
+    corner, offset, style["va"] = ((1, 1), (-3, -3), "top") if top else ((1, 0), (-3, 2), "bottom")
+    return ax.annotate(text, corner, offset, "axes fraction", "offset points", **style)
 
 
 def key_width(ax: Axes) -> float:
@@ -118,9 +119,9 @@ def _characters(font_file: str) -> frozenset[int]:
 
 def minimized(result: Record) -> str:
     """What a fit's `history` and `restart_stress` are of."""
-    if result.loss is None:
-        return "stress"
-    return "Huber loss" if result.settings.get("loss") == "huber" else "loss"
+    names = {"squared": "stress", "huber": "Huber loss"}
+    name = "stress" if result.loss is None else names.get(result.settings.get("loss", ""), "loss")
+    return f"{name} plus penalty" if result.settings.get("penalty") else name
 
 
 def count_along(ax: Axes) -> None:

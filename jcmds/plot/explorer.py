@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 
 from jcmds.errors import InputError, listing
 from jcmds.plot import colors, hover, views
-from jcmds.plot.columns import Column, Sheet
+from jcmds.plot.columns import Variable, Variables
 from jcmds.plot.common import dot_style, shorten, shorten_apart, shuffled
 from jcmds.plot.hover import escape
 from jcmds.results.points import Points
@@ -41,6 +41,9 @@ def interactive(
         table: A data frame of further columns, such as the sample sheet. It is joined by label.
         color: The name of the column to colour by at first. By default, the first.
         adjusted: Whether to show the adjusted map at first.
+
+    Returns:
+        The figure, which a notebook shows and `write_html` saves.
     """
     from plotly.graph_objects import Figure
 
@@ -50,7 +53,7 @@ def interactive(
 
 def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Data:
     """The `data` and `layout` of the figure."""
-    sheet, n_objects = Sheet(result, table), len(result.labels)
+    sheet, n_objects = Variables(result, table), len(result.labels)
     if color is not None and not (isinstance(color, Hashable) and color in sheet.names):
         names = listing(sheet.names, 30) or "there are none"
         raise InputError(f"color must name a column ({names}), not {color!r:.60}.")
@@ -73,12 +76,7 @@ def describe(result: Points, table: Any, color: Hashable, adjusted: bool) -> Dat
         },
     }
     layout: Data = {
-        "title": {
-            "text": escape(views.headline(result).replace("\n", " ")),
-            "x": 0.5,
-            "y": 0.97,
-            "yanchor": "top",
-        },
+        "title": {"x": 0.5, "y": 0.97, "yanchor": "top"},
         "scene": {"aspectmode": "data"},
         # To find its own margins, Plotly would draw all the points several times.
         "margin": {"t": 115, "r": 30, "b": 55, "autoexpand": False},
@@ -126,15 +124,16 @@ def _views(
 
     looks = []
     for name, which in maps.items():
-        whole = views.coordinates(result, which)
-        subtitle = escape(" · ".join([views.subtitle(result, which), *notes]))
         for axes in choices:
-            points, titles = views.project(whole, axes)
+            points, titles = views.project(result, which, axes)
             is_solid = len(axes) == 3
             trace: Data = dict(zip("xyz", np.ascontiguousarray(points[rows].T, "f4"), strict=False))
             trace["type"] = "scatter3d" if is_solid else flat
             trace["marker.size"] = size * 0.45 if is_solid else size
-            layout: Data = {"title.subtitle.text": subtitle}
+            layout: Data = {
+                "title.text": escape(views.claim(result, which, axes)),
+                "title.subtitle.text": escape(" · ".join([*views.quality(result, axes), *notes])),
+            }
             for letter, title in zip("xyz", titles, strict=False):
                 if is_solid:
                     layout[f"scene.{letter}axis.title.text"] = title.split()[0]
@@ -148,7 +147,7 @@ def _views(
     return looks, len(choices) * bool(adjusted)
 
 
-def _coloring(column: Column, rows: np.ndarray) -> Data:
+def _coloring(column: Variable, rows: np.ndarray) -> Data:
     """Changes to the trace. Groups get a colour bar in steps, which serves as their legend."""
     grey = to_hex(colors.GREY)
     if column.levels is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jcmds.plot.columns import Column
+from jcmds.plot.columns import Variable
 from jcmds.results.points import Points
 
 LEVEL = 0.9  # of the intervals
@@ -22,7 +22,7 @@ def escape(text: object) -> str:
     return str(text).translate(_ESCAPES)
 
 
-def cells(points: Points, columns: Sequence[Column], rows: np.ndarray) -> list[tuple[str, ...]]:
+def cells(points: Points, columns: Sequence[Variable], rows: np.ndarray) -> list[tuple[str, ...]]:
     """The text of each column for these objects. The known features are the first columns."""
     table = []
     for index, column in enumerate(columns):
@@ -39,19 +39,19 @@ def cells(points: Points, columns: Sequence[Column], rows: np.ndarray) -> list[t
     return list(zip(*table, strict=True))
 
 
-def _doubts(points: Points, feature: int, column: Column, rows: np.ndarray) -> list[str]:
+def _doubts(points: Points, feature: int, column: Variable, rows: np.ndarray) -> list[str]:
     if points.beliefs is None:
         return [""] * len(rows)
     if column.levels is None:
         lower, upper = (column.words(end[rows, feature], 4) for end in points.intervals(LEVEL))
         ends = zip(lower, upper, strict=True)
         return [f"; {LEVEL:.0%} interval {low} to {high}" * bool(low) for low, high in ends]
-    chances, levels = points.beliefs.probabilities(points.features, points.feature_names[feature])
+    table, levels = points.beliefs.probabilities(points.features, points.feature_names[feature])
     chosen = [levels.index(level) for level in points.imputed[rows, feature]]
-    return [f"; probability {chance:.2f}" for chance in chances[rows, chosen]]
+    return [f"; probability {each:.2f}" for each in table[rows, chosen]]
 
 
-def template(columns: Sequence[Column], n_features: int, colored: int | None) -> str:
+def template(columns: Sequence[Variable], n_features: int, colored: int | None) -> str:
     """The label, the known features, the first other columns, and the one that is coloured."""
     lines = [
         f"{escape(column.name)}: %{{customdata[{index}]}}"

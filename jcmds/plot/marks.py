@@ -14,7 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
 from jcmds.plot import colors
-from jcmds.plot.columns import Column
+from jcmds.plot.columns import Variable
 from jcmds.plot.common import dot_style, literal, shorten, shorten_apart
 
 # Markers, and the scales at which they look equally large. The last is for no group.
@@ -51,7 +51,7 @@ class Marks:
     hollow: np.ndarray
     title: str = ""
     entries: list[Entry] = field(default_factory=list)
-    bar: Column | None = None
+    bar: Variable | None = None
 
     def draw(self, ax: Axes, points: np.ndarray, rows: np.ndarray) -> None:
         """These rows as one collection, or one kind of marker would cover the others."""
@@ -107,7 +107,7 @@ class Marks:
         return (len(self.entries) / n_columns + 2) * row
 
 
-def choose_marks(color: Column | None, shape: Column | None, imputed: np.ndarray) -> Marks:
+def choose_marks(color: Variable | None, shape: Variable | None, imputed: np.ndarray) -> Marks:
     """Objects with an imputed value are triangles, or hollow where markers stand for groups."""
     marks = Marks(
         np.tile(to_rgba(colors.palette(1)[0]), (len(imputed), 1)),
@@ -133,11 +133,11 @@ def choose_marks(color: Column | None, shape: Column | None, imputed: np.ndarray
     return marks
 
 
-def _same_groups(color: Column, shape: Column) -> bool:
+def _same_groups(color: Variable, shape: Variable) -> bool:
     return color.levels == shape.levels and np.array_equal(color.values, shape.values, True)
 
 
-def _color_groups(marks: Marks, column: Column, n_markers: int) -> None:
+def _color_groups(marks: Marks, column: Variable, n_markers: int) -> None:
     """The eye can tell few colours apart, so many groups take markers too if those are free."""
     codes, names, rest = colors.commonest(column, colors.MOST)
     groups = np.arange(len(names))
@@ -151,7 +151,7 @@ def _color_groups(marks: Marks, column: Column, n_markers: int) -> None:
     marks.entries += [Entry(rest, 0, colors.GREY)] * bool(rest)
 
 
-def _shape_groups(marks: Marks, column: Column) -> None:
+def _shape_groups(marks: Marks, column: Variable) -> None:
     marks.markers, names, rest = colors.commonest(column, MOST_SHAPES)
     if marks.entries:
         marks.entries += [Entry("", None), Entry(column.name, None)]

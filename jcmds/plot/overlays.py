@@ -1,12 +1,13 @@
-"""Ellipses around groups, and arrows for numbers. Both rest on observed values alone."""
+"""Ellipses around groups and arrows for numbers, from observed values alone, and regions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, FancyArrowPatch
 
-from jcmds.plot.columns import Column
+from jcmds.plot.columns import Variable
 from jcmds.plot.common import shorten
 from jcmds.plot.labels import Labels
 
@@ -16,7 +17,7 @@ _FEWEST = 3  # objects for an ellipse or an arrow
 _REACH = 0.9  # of the way to the edge of the points, for the arrow that comes nearest to it
 
 
-def draw_ellipses(ax: Axes, points: np.ndarray, groups: Column, colors: np.ndarray) -> None:
+def draw_ellipses(ax: Axes, points: np.ndarray, groups: Variable, colors: np.ndarray) -> None:
     """Each holds 95% of a normal distribution with its group's mean and covariance.
 
     It takes the colour that its group's objects share, if they share one.
@@ -26,15 +27,26 @@ def draw_ellipses(ax: Axes, points: np.ndarray, groups: Column, colors: np.ndarr
         members = codes == code
         if members.sum() < _FEWEST:
             continue
-        variances, directions = np.linalg.eigh(np.cov(points[members].T))
-        width, height = 2 * _RADIUS * np.sqrt(variances.clip(min=0))
-        angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
         shades = colors[members, :3]
-        color = (0.35, 0.35, 0.35) if np.ptp(shades, axis=0).any() else tuple(shades[0])
-        ellipse = Ellipse(points[members].mean(0), width, height, angle=angle, zorder=0.5)
-        ellipse.set(edgecolor=color, facecolor=(*color, 0.06), linewidth=1)
-        ax.add_patch(ellipse)
+        color = (0.35, 0.35, 0.35) if np.ptp(shades, axis=0).any() else shades[0]
+        _ring(ax, points[members].mean(0), _RADIUS**2 * np.cov(points[members].T), color, 1)
     ax.autoscale_view()
+
+
+def draw_regions(ax: Axes, points: np.ndarray, shapes: np.ndarray, colors: np.ndarray) -> None:
+    """An ellipse about each object. `shapes` (N, 2, 2) are covariances times the squared radius."""
+    for centre, shape, color in zip(points, shapes, colors, strict=True):
+        _ring(ax, centre, shape, color[:3], 0.5)
+    ax.autoscale_view()
+
+
+def _ring(ax: Axes, centre: Any, shape: np.ndarray, color: Any, linewidth: float) -> None:
+    variances, directions = np.linalg.eigh(shape)
+    width, height = 2 * np.sqrt(variances.clip(min=0))
+    angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+    ellipse = Ellipse(centre, width, height, angle=angle, zorder=0.5, linewidth=linewidth)
+    ellipse.set(edgecolor=tuple(color), facecolor=(*color, 0.06))
+    ax.add_patch(ellipse)
 
 
 def fit_arrow(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
@@ -48,7 +60,7 @@ def fit_arrow(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float
     return slopes / (np.linalg.norm(slopes) or 1), r_squared
 
 
-def draw_arrows(ax: Axes, points: np.ndarray, columns: Sequence[Column]) -> Labels:
+def draw_arrows(ax: Axes, points: np.ndarray, columns: Sequence[Variable]) -> Labels:
     """From the centre, with lengths in proportion to the correlations, √R²."""
     fits = [fit_arrow(points, column.observed) for column in columns]
     arrows = np.array([direction * r_squared**0.5 for direction, r_squared in fits])

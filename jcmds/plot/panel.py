@@ -11,12 +11,14 @@ from jcmds.errors import InputError, listing
 from jcmds.inputs.arrays import is_numbering
 from jcmds.plot import views
 from jcmds.plot.colors import MOST
-from jcmds.plot.columns import Column, Sheet
+from jcmds.plot.columns import Variable, Variables
 from jcmds.plot.common import axes, footnote, key_width, literal, shorten_apart, shuffled
 from jcmds.plot.labels import Labels
 from jcmds.plot.marks import choose_marks
-from jcmds.plot.overlays import draw_arrows, draw_ellipses
+from jcmds.plot.overlays import draw_arrows, draw_ellipses, draw_regions
 from jcmds.results.points import Points
+from jcmds.results.record import Record
+from jcmds.results.regions import region_radius
 
 # The most objects that get labels unasked: when the user is after groups, and otherwise.
 AMONG_GROUPS, _SOME = 30, 120
@@ -30,6 +32,7 @@ def map(
     table: Any = None,
     ellipses: bool = False,
     arrows: Any = None,
+    regions: float | None = None,
     adjusted: bool = False,
     labels: bool | Iterable[Hashable] | None = None,
     dims: int | Sequence[int] | None = None,
@@ -50,32 +53,46 @@ def map(
         ellipses: Whether to ring 95% of each group of `color`, or of `shape` if `color` has none.
         arrows: Names of numeric columns, or a frame of them. Each points the way that its values
             rise, with a length in proportion to the root of its R² on the two axes.
+        regions: A confidence level, such as 0.9, at which to ring each object of an `indscal`
+            result with a bootstrap. A region says where other raters would put the object. It
+            says nothing of the model's misfit.
         adjusted: Whether to draw `result.adjusted` in place of the embedding.
         labels: True, False, or the labels to show. By default, all of them on a small map.
         dims: One or two components, counted from 1 as in `dim1`. By default, the first two.
-        title: By default, Stress-1 and what was taken out.
+        title: By default, what is taken out of the drawn axes or how much is left in them, then
+            the share of the variation that they show, and Stress-1.
         legend: False leaves out the legend and the colour bar, as for a panel that shares them.
         ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import jcmds
+        >>> from matplotlib.figure import Figure
+        >>> result = jcmds.fit([[0, 3, 4], [3, 0, 5], [4, 5, 0]], n_restarts=1)
+        >>> jcmds.plot.map(result, color=["a", "a", "b"], ax=Figure().subplots()).get_xlabel()[:4]
+        'dim1'
     """
     columns = views.chosen_axes(dims, result.embedding.shape[1])
-    points, names = views.project(views.coordinates(result, adjusted), columns)
+    points, names = views.project(result, adjusted, columns)
     is_plain = (color is None or color is False) and shape is None and arrows is None
     named = _positions(result.labels, labels, _SOME if is_plain else AMONG_GROUPS)
-    sheet = Sheet(result, table)
+    sheet = Variables(result, table)
     if color is None:
         color = result.feature_names[0] if result.features else False
     colors, shapes, groups = read_groups(sheet, color, shape, ellipses)
     numbers = read_arrows(result, sheet, arrows)
-    if len(columns) == 1 and (ellipses or numbers):
-        raise InputError("Ellipses and arrows need a map with two axes.")
+    if len(columns) == 1 and (ellipses or numbers or regions):
+        raise InputError("Ellipses, arrows and regions need a map with two axes.")
+    if regions is not None:
+        rings = _regions(result, regions, adjusted, columns)
     marks = choose_marks(colors, shapes, np.asarray(result.gaps.any(1)))
 
     is_new, ax = ax is None, axes(ax)
     _lay_out(ax, names, len(columns))
     if title is None:
-        title = views.headline(result)
-        if adjusted or views.shows_both(result):
-            title += "\n" + views.subtitle(result, adjusted)
+        title = "\n".join([views.claim(result, adjusted, columns), *views.quality(result, columns)])
     literal([ax.set_title(title, size="medium", y=1)])
     drawn = shuffled(len(points))
     marks.draw(ax, points, drawn)
@@ -83,6 +100,12 @@ def map(
         ax.margins(0.12)
     if groups is not None:
         draw_ellipses(ax, points, groups, marks.colors)
+    if regions is not None:
+        draw_regions(ax, points, rings, marks.colors)
+        note = (
+            f"{100 * regions:g}% confidence regions: for other raters, not for the model's misfit"
+        )
+        literal([footnote(ax, note, top=True)])
     taken = draw_arrows(ax, points, numbers) if numbers else None
     if named:
         words = shorten_apart([str(result.labels[index]) for index in named])
@@ -97,8 +120,8 @@ def map(
 
 
 def read_groups(
-    sheet: Sheet, color: Any, shape: Any, ellipses: bool
-) -> tuple[Column | None, Column | None, Column | None]:
+    sheet: Variables, color: Any, shape: Any, ellipses: bool
+) -> tuple[Variable | None, Variable | None, Variable | None]:
     """The columns for the colours, the markers and the ellipses."""
     colors = None if color is False else sheet.column(color, "color")
     shapes = None if shape is None else _as_groups(sheet.column(shape, "shape"), "Shapes")
@@ -112,11 +135,11 @@ def read_groups(
     return colors, shapes, colors
 
 
-def read_arrows(result: Points, sheet: Sheet, arrows: Any) -> list[Column]:
+def read_arrows(result: Points, sheet: Variables, arrows: Any) -> list[Variable]:
     if arrows is None:
         return []
     if hasattr(arrows, "columns"):
-        sheet = Sheet(result, arrows)
+        sheet = Variables(result, arrows)
         arrows = [name for name in arrows.columns if name in sheet.names]
     wanted = arrows if isinstance(arrows, list | tuple) or hasattr(arrows, "get_loc") else [arrows]
     columns = [sheet.column(name, "Each of arrows") for name in wanted]
@@ -125,7 +148,16 @@ def read_arrows(result: Points, sheet: Sheet, arrows: Any) -> list[Column]:
     return columns
 
 
-def _as_groups(column: Column, purpose: str) -> Column:
+def _regions(result: Points, level: float, adjusted: bool, columns: list[int]) -> np.ndarray:
+    if not isinstance(result, Record) or result.covariances is None or result.raters is None:
+        raise InputError("Regions need a bootstrap over raters: give indscal n_bootstrap=200.")
+    if adjusted:
+        raise InputError("Regions are those of the embedding, so the adjusted map has none.")
+    radius = region_radius(level, len(result.raters))
+    return radius**2 * result.covariances[:, columns][:, :, columns]
+
+
+def _as_groups(column: Variable, purpose: str) -> Variable:
     groups = column.grouped()
     if column.levels is None and (count := len(groups.levels or ())) > MOST:
         name = repr(column.name) if column.name else "the column"
@@ -155,6 +187,7 @@ def _are_numbers(labels: list[Hashable]) -> bool:
 
 def _lay_out(ax: Axes, names: list[str], n_axes: int) -> None:
     ax.set(xlabel=names[0], ylabel=names[1])
+    literal([ax.xaxis.label, ax.yaxis.label])  # to LaTeX, % would start a comment
     ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
     ax.tick_params(labelsize="small")
     if n_axes == 1:

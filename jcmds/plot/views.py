@@ -6,21 +6,17 @@ import numpy as np
 
 from jcmds.errors import InputError, listing
 from jcmds.plot.common import shorten
-from jcmds.results.leftovers import much_left
-from jcmds.results.points import Points
+from jcmds.results.leftovers import leftovers
+from jcmds.results.points import Points, axis_names
 from jcmds.results.record import Record
 
 FEW = 40  # objects: a map has room for all of their labels
-_ROOM = 44  # characters, for the features in a title
+_ROOM = 32  # characters, for the features in a title
 
 
-def coordinates(points: Points, adjusted: bool) -> np.ndarray:
-    return points.adjusted if adjusted else points.embedding  # type: ignore[attr-defined]
-
-
-def shows_both(points: Points) -> bool:
-    """Whether so much of a known feature is left in the embedding that it should not be alone."""
-    return isinstance(points, Record) and bool(much_left(points))
+def is_left(points: Points, axes: Sequence[int]) -> bool:
+    """Whether a known feature is left in these axes of the embedding, which then needs company."""
+    return isinstance(points, Record) and bool(leftovers(points, axes))
 
 
 def chosen_axes(dims: int | Sequence[int] | None, n_components: int) -> list[int]:
@@ -32,12 +28,15 @@ def chosen_axes(dims: int | Sequence[int] | None, n_components: int) -> list[int
     return [int(dim) - 1 for dim in chosen]
 
 
-def project(whole: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
+def project(points: Points, adjusted: bool, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
     """Where each object goes on at least two axes, and the names of those axes."""
-    variances, names = whole.var(0), [f"dim{column + 1}" for column in columns]
-    if len(columns) < len(variances) and variances.any():
-        shares = variances[columns] / variances.sum()
-        names = [f"{n} ({s:.0%} of the map's variance)" for n, s in zip(names, shares, strict=True)]
+    whole = points.adjusted if adjusted else points.embedding  # type: ignore[attr-defined]
+    names = axis_names(points)
+    if (shares := getattr(points, "explained_variance_ratio", None)) is not None:
+        names = [
+            f"{n} ({s:.1%} of {_variation(points)})" for n, s in zip(names, shares, strict=True)
+        ]
+    names = [names[column] for column in columns]
     if len(columns) > 1:
         return whole[:, columns], names
     line = whole[:, columns[0]]
@@ -47,24 +46,38 @@ def project(whole: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, list
     return np.column_stack([line, heights]), [*names, "spread at random"]
 
 
-def headline(points: Points) -> str:
-    """Stress-1, and what was taken out."""
+def claim(points: Points, adjusted: bool, axes: Sequence[int]) -> str:
+    """What is taken out of these axes, or else how much is left in them."""
+    if not isinstance(points, Record):  # a few new objects cannot show what is in a map
+        return "Placed objects" + ", on the adjusted map" * adjusted
+    if not adjusted and (left := leftovers(points, axes)):
+        others = f" ({len(left) - 1} more left in)" * (len(left) > 1)
+        return f"{shorten(str(left[0].name), 24)} still explains {left[0]}{others}"
     names = [shorten(str(name), 24) for name in points.feature_names]
     count = max(1, int(np.sum(np.cumsum([len(name) + 2 for name in names]) <= _ROOM)))
     names[count:] = [f"{len(names) - count} more"] * (len(names) > count)
     taken = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "nothing"
+    return f"{'Adjusted, with' if adjusted else 'With'} {taken} taken out"
+
+
+def quality(points: Points, axes: Sequence[int]) -> list[str]:
+    """Lines on how much these axes show. Stress-1 is of the whole model, and may not be theirs."""
     if not isinstance(points, Record):
-        return f"Placed objects, with {taken} taken out"
-    about = "≈" if points.stress_is_estimate else "="
-    gap = "\n" if len(taken) > 24 else " "
-    return f"Stress-1 {about} {points.stress1:.3g},{gap}with {taken} taken out"
+        return []
+    is_whole = not points.features and points.specificities is None
+    is_whole &= len(axes) == points.embedding.shape[1]
+    text = f"Stress-1 {'≈' if points.stress_is_estimate else '='} {points.stress1:.3g}"
+    text = text if is_whole else f"whole model's {text}"
+    if (shares := points.explained_variance_ratio) is not None:
+        text = f"{shares[list(axes)].sum():.0%} of {_variation(points)}; {text}"
+    discounted = 0 if points.discounts is None else len(points.discounts)
+    return [text[0].upper() + text[1:], *["Discounted pairs count in full here"] * bool(discounted)]
 
 
-def subtitle(points: Points, adjusted: bool) -> str:
-    """Which map it is, and for the embedding the feature that is most left in it."""
-    if adjusted:
-        return "Adjusted: no linear trace is left"
-    if not isinstance(points, Record) or not points.features:
-        return "Embedding"
-    name, share = max(points.left_in_map.items(), key=lambda item: item[1])
-    return f"Embedding: {shorten(str(name), 24)} explains {share:.0%} of it"
+def headline(points: Points) -> str:
+    """For a figure without the map."""
+    return "; ".join(quality(points, range(points.embedding.shape[1])))
+
+
+def _variation(points: Points) -> str:
+    return "the remaining variation" if points.features else "the variation"

@@ -1,4 +1,4 @@
-"""Ordinal fits whose low stress says nothing: an order leaves a map much freedom."""
+"""Interval and ordinal fits whose low stress says nothing: the transformation has the freedom."""
 
 import numpy as np
 
@@ -8,29 +8,41 @@ from jcmds.results.record import Record
 
 FAR = 10  # times the distance from the centre that holds three quarters of the objects
 PERFECT = 1e-3  # Stress-1
+FLAT = 0.05  # the range of the disparities, over the largest: less is no spread that a map shows
 FEW_PAIRS = 2.5  # for each unknown: ten objects in a plane have more
 
 
 def warn_if_degenerate(result: Record) -> None:
-    if result.settings["level"] != "ordinal":
-        return
+    if cause := collapse(result):
+        warn(f"The {result.settings['level']} solution is degenerate: {cause}", FitWarning)
+    elif result.settings["level"] == "ordinal" and result.stress1 < PERFECT:
+        _warn_if_few_pairs(result)
+
+
+def collapse(result: Record) -> str:
+    """How the map has collapsed and what to do, or nothing if it has not."""
+    if result.transformation is None:
+        return ""
+    given, fitted = result.transformation.T
+    if np.ptp(fitted) < FLAT * fitted.max() and np.ptp(given) > FLAT * abs(given).max():
+        return (
+            "the disparities are all nearly equal, so the map has collapsed to one that would fit "
+            "any data. Use level='ratio'."
+        )
+    if result.settings["level"] != "ordinal":  # a line keeps outliers and clusters as they are
+        return ""
     if outliers := _outliers(result):
-        warn(
-            f"The ordinal solution is degenerate: {listing(outliers)} "
-            f"{'lies' if len(outliers) == 1 else 'lie'} so far from the other objects that those "
-            "have collapsed together, which lowers stress. Leave such outliers out, or use "
-            "level='interval' or 'ratio'.",
-            FitWarning,
+        return (
+            f"{listing(outliers)} {'lies' if len(outliers) == 1 else 'lie'} so far from the other "
+            "objects that those have collapsed together, which lowers stress. Leave such outliers "
+            "out, or use level='ratio'."
         )
-    elif _is_clustered(result):
-        warn(
-            "The ordinal solution is degenerate: stress is near zero because the objects have "
-            "collapsed into a few clusters. Use level='interval' or 'ratio', or fit each cluster "
-            "by itself.",
-            FitWarning,
-        )
-    elif result.stress1 < PERFECT and result.disparities is not None:
-        _warn_if_few_pairs(result, result.disparities)
+    counts = np.sort(np.histogram(fitted, bins=50, range=(0, fitted.max()))[0])
+    is_steps = len(fitted) >= 10 and counts[-4:].sum() >= 0.9 * len(fitted)  # a few flat ones
+    return (
+        "stress is near zero because the objects have collapsed into a few clusters. Use "
+        "level='ratio', or fit each cluster by itself."
+    ) * bool(is_steps and result.stress1 < 10 * PERFECT)
 
 
 def _outliers(result: Record) -> list[object]:
@@ -45,18 +57,10 @@ def _outliers(result: Record) -> list[object]:
     return [result.labels[row] for row in np.flatnonzero(far)]
 
 
-def _is_clustered(result: Record) -> bool:
-    """Whether a near-perfect fit comes from a curve that is a few flat steps."""
-    assert result.transformation is not None
-    curve = result.transformation[:, 1]
-    counts = np.sort(np.histogram(curve, bins=50, range=(0, curve.max()))[0])
-    return bool(
-        result.stress1 < 0.01 and len(curve) >= 10 and counts[-4:].sum() >= 0.9 * len(curve)
-    )
-
-
-def _warn_if_few_pairs(result: Record, disparities: np.ndarray) -> None:
+def _warn_if_few_pairs(result: Record) -> None:
     """Below `LEAST_PAIRS`, the warning came before the fit."""
+    if (disparities := result.disparities) is None:
+        return
     (n, p), own_axes = result.embedding.shape, result.specificities is not None
     n_pairs = int(np.count_nonzero(~np.isnan(disparities)))
     n_pairs = n_pairs if disparities.ndim == 1 else (n_pairs - n) // 2

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError
 from jcmds.fitting import curvilinear
-from jcmds.inputs.arrays import is_numbering, positions
+from jcmds.inputs.join import join
 from jcmds.inputs.observed import Observed, read_observed
 from jcmds.model.weightings import WEIGHTINGS
 from jcmds.results.record import Record
@@ -19,13 +19,14 @@ _AT_ONCE = 2**18  # pairs
 
 
 class _Batch(NamedTuple):
-    """Some pairs: the result's rows of their ends, their index among the values, and δ and d."""
+    """Some pairs: the result's rows of their ends, and their δ, d, disparities and weights."""
 
     first: np.ndarray
     second: np.ndarray
-    index: Any
     given: np.ndarray
     fitted: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -38,40 +39,62 @@ class Misfit:
 
     @classmethod
     def of(cls, result: Record, dissimilarities: Any, weights: Any = None) -> "Misfit":
+        if result.saliences is not None:
+            raise InputError(
+                "Each rater has distances of their own, so this needs a result of fit. For one of "
+                "indscal, see its rater_stress."
+            )
         observed = read_observed(dissimilarities, weights, result.settings["level"])
-        return cls(result, observed, _rows(result, observed))
+        return cls(result, observed, join(observed.names, result.labels, "the fit").rows)
 
     def sample(self, most: int) -> tuple[np.ndarray, np.ndarray]:
         """The dissimilarity and the fitted distance of up to `most` pairs, chosen at random."""
         n_pairs = self.observed.n_pairs
         chosen = np.sort(np.random.default_rng(0).choice(n_pairs, min(n_pairs, most), False))
-        parts, start = [np.empty((2, 0))], 0
-        for batch in self._batches():
-            low, high = np.searchsorted(chosen, [start, start + len(batch.given)])
-            parts.append(np.array([batch.given, batch.fitted])[:, chosen[low:high] - start])
-            start += len(batch.given)
-        given, fitted = np.hstack(parts)
+        parts = [(batch.given, batch.fitted) for batch in self._batches(chosen)]
+        given, fitted = np.hstack([np.empty((2, 0)), *parts])
         return given, fitted
 
     def stress_by_object(self) -> np.ndarray:
         """Half of each of an object's pairs, in the result's order. The parts sum to stress."""
-        result, n_objects = self.result, len(self.result.labels)
-        weights, radius = self._weights(), result.settings.get("radius")
-        parts, total = np.zeros(n_objects), 0.0
-        for batch in self._batches():
-            weight = 1.0 if weights is None else weights[batch.index]
-            if radius is not None:  # weights="cca", whose last round had this radius
-                weight = curvilinear.falling_weights(batch.fitted, radius)
-            if result.disparities is None:
-                targets = transform(result.transformation, batch.given)
-            elif result.disparities.ndim == 1:
-                targets = result.disparities[batch.index]
-            else:
-                targets = result.disparities[batch.first, batch.second]
-            squares = weight * (targets - batch.fitted) ** 2
-            parts += sum(np.bincount(end, squares, n_objects) for end in batch[:2]) / 2
-            total += np.sum(weight * targets**2)
+        parts, total = np.zeros(len(self.result.labels)), 0.0
+        for first, second, _, fitted, targets, weights in self._batches():
+            squares = weights * (targets - fitted) ** 2
+            parts += sum(np.bincount(end, squares, len(parts)) for end in (first, second)) / 2
+            total += np.sum(weights * targets**2)
         return parts / total
+
+    def within(self, limit: float) -> tuple[float, float]:
+        """The share of the pairs whose residual is at most `limit`, and their own Stress-1."""
+        count, products = 0, np.zeros((2, 2))
+        for *_, fitted, targets, weights in self._batches():
+            kept = abs(targets - fitted) <= limit
+            both = np.array([targets, fitted])
+            count, products = count + kept.sum(), products + (both * weights * kept) @ both.T
+        cosine2 = products[0, 1] ** 2 / (products[0, 0] * products[1, 1] or np.nan)
+        return count / self.observed.n_pairs, float(np.sqrt(np.maximum(1 - cosine2, 0)))
+
+    def _batches(self, chosen: np.ndarray | None = None) -> Iterator[_Batch]:
+        """All the pairs, or those with these sorted numbers."""
+        result, all_weights, start = self.result, self._weights(), 0
+        points, private = result.configuration, result.specificities
+        for ends in _pairs(self.observed):
+            numbers = np.arange(start, start := start + ends.shape[1])
+            if chosen is not None:
+                wanted = np.isin(numbers, chosen, kind="table")
+                numbers, ends = numbers[wanted], ends[:, wanted]
+            index = tuple(ends) if self.observed.ends is None else numbers
+            given, (first, second) = self.observed.values[index], self.rows[ends]
+            own = 0 if private is None else private[first] + private[second]
+            fitted = np.sqrt(np.sum((points[first] - points[second]) ** 2, axis=1) + own)
+            weights = np.ones(1) if all_weights is None else all_weights[index]
+            if (radius := result.settings.get("radius")) is not None:  # that of the last round
+                weights = curvilinear.falling_weights(fitted, radius)
+            if (disparities := result.disparities) is None:
+                targets = transform(result.transformation, given)
+            else:
+                targets = disparities[numbers if disparities.ndim == 1 else (first, second)]
+            yield _Batch(first, second, given, fitted, targets, weights)
 
     def _weights(self) -> np.ndarray | None:
         if (rule := WEIGHTINGS.get(self.result.settings["weights"])) is None:
@@ -80,41 +103,18 @@ class Misfit:
         with jax.enable_x64(True):
             return np.asarray(rule(values))  # type: ignore[arg-type]
 
-    def _batches(self) -> Iterator[_Batch]:
-        points, private = self.result.configuration, self.result.specificities
-        for ends, index in _pairs(self.observed):
-            first, second = self.rows[ends[0]], self.rows[ends[1]]
-            squares = np.sum((points[first] - points[second]) ** 2, axis=1)
-            if private is not None:
-                squares += private[first] + private[second]
-            yield _Batch(first, second, index, self.observed.values[index], np.sqrt(squares))
+
+def kept_limit(result: Record) -> float | None:
+    """Under Huber's loss, the residual up to which a pair keeps at least half of its weight."""
+    return 2 * result.settings["threshold"] if "threshold" in result.settings else None
 
 
-def _pairs(observed: Observed) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], Any]]:
-    """Batches of the observed pairs: their two ends, and their index among the values."""
+def _pairs(observed: Observed) -> Iterator[np.ndarray]:
+    """The two ends (2, M) of the observed pairs, in batches."""
     if observed.ends is not None:
-        for start in range(0, len(observed.values), _AT_ONCE):
-            part = slice(start, start + _AT_ONCE)
-            yield (observed.ends[0][part], observed.ends[1][part]), part
+        yield from np.hsplit(np.array(observed.ends), range(_AT_ONCE, observed.n_pairs, _AT_ONCE))
         return
     step = max(1, _AT_ONCE // observed.n_objects)
     for start in range(0, observed.n_objects, step):
         rows, columns = np.nonzero(np.triu(~np.isnan(observed.values[start:][:step]), start + 1))
-        yield (rows + start, columns), (rows + start, columns)
-
-
-def _rows(result: Record, observed: Observed) -> np.ndarray:
-    """By label if both sides have labels, else by position."""
-    labels, n_objects = observed.labels, observed.n_objects
-    if labels is not None:
-        rows = positions(labels, result.labels)
-        if rows.min() >= 0:
-            return rows
-        if not (is_numbering(labels) or is_numbering(result.labels)):
-            absent = listing(labels[index] for index in np.flatnonzero(rows < 0))
-            raise InputError(f"The dissimilarities hold {absent}, and the fit does not.")
-    if n_objects != len(result.labels):
-        raise InputError(
-            f"The dissimilarities have {n_objects} objects, and the fit has {len(result.labels)}."
-        )
-    return np.arange(n_objects)
+        yield np.array([rows + start, columns])

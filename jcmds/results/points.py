@@ -29,7 +29,7 @@ class Points:
             explain. A category with L levels takes L - 1 of the q columns.
         features: The name of each known feature, and its levels.
         specificities: s, (N,), or None: d² between two objects gains the s of each.
-        beliefs: How sure the imputed values are, for `intervals` and `probabilities`, or None.
+        beliefs: The predictive distributions behind `intervals` and `probabilities`, or None.
     """
 
     labels: list[Hashable]
@@ -43,11 +43,12 @@ class Points:
 
     @property
     def feature_names(self) -> list[Hashable]:
+        """The names of the k known features."""
         return [feature.name for feature in self.features]
 
     @property
     def configuration(self) -> np.ndarray:
-        """X = [U, Ṽ], whose Euclidean distances are the fitted ones."""
+        """X = [U, Ṽ], (N, p + q), whose Euclidean distances are the fitted ones."""
         return np.hstack([self.embedding, self.known_coordinates])
 
     @property
@@ -56,18 +57,36 @@ class Points:
         return encode(self.features, self.imputed, np.zeros_like(self.gaps))
 
     def intervals(self, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper ends, each (N, k), that hold a true value with this probability.
+        """Prediction intervals for the imputed numbers and dates.
 
-        Both equal an observed value. They are NaN for a category, and days since 1970 for a date.
+        Args:
+            level: The probability that an interval holds the true value.
+
+        Returns:
+            The lower and the upper ends, each (N, k). Both equal an observed value. They are NaN
+            for a category, and days since 1970 for a date.
+
+        Raises:
+            InputError: There are gaps, and the fit did not have `missing="auto"`.
         """
         return self._beliefs().intervals(self.features, self.coded, level)
 
     def probabilities(self, feature: Hashable) -> "pd.DataFrame":
-        """For a category, a frame of each object's chance of each level. An observed one has 1."""
+        """Each object's probability of each level of a category.
+
+        Args:
+            feature: The category's name.
+
+        Returns:
+            A frame (N, L), indexed by label, with a column for each level. An observed level has 1.
+
+        Raises:
+            InputError: There is no such category, or the fit did not have `missing="auto"`.
+        """
         import pandas as pd
 
-        chances, levels = self._beliefs().probabilities(self.features, feature)
-        return pd.DataFrame(chances, pd.Index(self.labels), pd.Index(levels, tupleize_cols=False))
+        table, levels = self._beliefs().probabilities(self.features, feature)
+        return pd.DataFrame(table, pd.Index(self.labels), pd.Index(levels, tupleize_cols=False))
 
     def _beliefs(self) -> Beliefs:
         if self.beliefs is not None:
@@ -80,22 +99,29 @@ class Points:
         return certain(self.features, self.imputed)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A frame indexed by label: `dim1`, `dim2`, ..., then the known columns, filled."""
+        """The map and the known features as one table.
+
+        Returns:
+            A frame (N, p + k), indexed by label: `dim1`, `dim2`, ..., then the features, filled.
+        """
         import pandas as pd
 
-        names = [f"dim{axis + 1}" for axis in range(self.embedding.shape[1])]
-        coordinates = pd.DataFrame(self.embedding, columns=names)
+        coordinates = pd.DataFrame(self.embedding, columns=axis_names(self))
         known = pd.DataFrame(self.imputed, columns=self.feature_names).infer_objects()
         return pd.concat([coordinates, known], axis=1).set_axis(pd.Index(self.labels))
 
 
+def axis_names(points: Points) -> list[str]:
+    return [f"dim{axis + 1}" for axis in range(points.embedding.shape[1])]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Placement(Points):
-    """New objects on a fitted map.
+    """New objects on a fitted map, from `place`. Its members by object are those of a result.
 
     Attributes:
         stress: Each one's normalized stress, (N,).
-        trend: The `trend` of the fit.
+        trend: The `trend` of the fit, (1 + q, p).
     """
 
     stress: np.ndarray

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jcmds.errors import listing
 from jcmds.inputs.features import encode, spans
 from jcmds.results.beliefs import Imputer
 from jcmds.results.points import Points
@@ -14,7 +15,7 @@ from jcmds.results.trend import explained, fit_trend, remove_trend
 if TYPE_CHECKING:
     import pandas as pd
 
-AGREEMENT = 1e-4  # restarts agree when their stress is this close to the best, relatively
+SAME_STRESS = 1e-4  # relatively: runs that stop at one minimum differ by less
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,32 +23,36 @@ class Record(Points):
     """A fitted map, in the user's order and units. See `Points` for the members by object.
 
     Attributes:
-        effects: B, (q, q), turned to be symmetric. `effect_names` names its rows.
+        effects: B, (q, q), rotated to be symmetric. `effect_names` names its rows.
         stress: Normalized conditional stress, equation (2).
-        stress1: Kruskal's Stress-1.
-        history: The best run's stress at its start and after each step.
+        stress1: Kruskal's Stress-1. Like `stress` it counts the known features' axes, and falls
+            even for a shuffled feature, so read it beside `explained_variance_ratio`.
+        history: The best run's stress at its start and after each step, (n_iter + 1,).
         n_passes: How many passes over the pairs the best run took.
         status: How the best run ended: "converged", "small_decrease" or "max_iter".
-        restart_stress: The final stress of every start; NaN for one that failed.
+        restart_stress: The final stress of each of the R starts, (R,); NaN for one that failed.
         restart_status: How every start ended: as `status`, "failed", or "dropped" if it was
             slow and far behind the best.
-        restart_difference: For the best few starts, the Procrustes statistic of each one's
-            configuration against the winner's, from 0 (the same) to 1. NaN for the others.
+        restart_difference: For the best few starts, the Procrustes disparity of each one's map
+            from the best one's, (R,): 0 for the same map, and at most 1. NaN for the others.
         settings: The options that the fit ran with, as plain values.
-        disparities: The transformed dissimilarities, (N, N). None at the ratio level.
+        disparities: The transformed dissimilarities, (N, N), or one for each listed pair. None at
+            the ratio level.
         transformation: Knots (K, 2) of the curve from dissimilarity to disparity, or None.
         trilaterated: Where each object (or landmark) falls by its dissimilarities alone. Only fits
             from jcmds 0.1 have it, and `place` learns from it to choose a missing level.
         landmarks: The positions of the landmarks if `fit_landmarks` made this, or None.
-        loss: What the fit minimized, normalized as stress is, if that was not stress. `history`
-            and `restart_stress` are then of this.
-        discounts: Under such a loss, the pairs that count for less than their weight, least
+        loss: What the fit minimized, normalized as stress is, if that was not stress: a robust
+            loss, or stress plus a penalty. `history` and `restart_stress` are then of this.
+        discounts: Under a robust loss, the pairs that count for less than their weight, least
             first, (K, 4): the positions of the two objects, δ - d, and the share that counts.
         imputer: What `place` needs to impute as the fit did, or None.
         held_out: For each feature, the error on observed values that were hidden, and that of
             the mean or the commonest level, (k, 2). NaN where unknown, and None if all are.
         explained_variance_ratio: The share of the data's variation that each axis shows, after
-            the known features are projected out of both, (p,). None where it cannot be known.
+            the known features are projected out of both, (p,). Each counts what it adds to the
+            axes before it, and holds for `embedding` and `adjusted` alike. None where it cannot be
+            known: with missing pairs, after `align`, and in an older folder.
         raters: From `indscal`, the names of its K raters, or 0, 1, ... if they had none.
         saliences: From `indscal`, by how much each rater stretches each axis, and then each known
             feature, (K, p + k). Each column has a root mean square of 1.
@@ -82,7 +87,7 @@ class Record(Points):
 
     @property
     def trend(self) -> np.ndarray:
-        """The least-squares fit of U on the coded, filled features: intercept, then slopes."""
+        """The least-squares fit of U on the coded, filled features, (1 + q, p), intercept first."""
         return fit_trend(self.coded, self.embedding)
 
     @property
@@ -100,6 +105,7 @@ class Record(Points):
 
     @property
     def n_iter(self) -> int:
+        """How many steps the best run took."""
         return len(self.history) - 1
 
     @property
@@ -111,7 +117,7 @@ class Record(Points):
     def n_agreeing(self) -> int:
         """How many starts reached the best stress."""
         best = np.nanmin(self.restart_stress)
-        return int(np.sum(self.restart_stress <= best * (1 + AGREEMENT) + 1e-12))
+        return int(np.sum(self.restart_stress <= best * (1 + SAME_STRESS) + 1e-12))
 
     @property
     def stress_is_estimate(self) -> bool:
@@ -120,6 +126,7 @@ class Record(Points):
 
     @property
     def effect_names(self) -> list[str]:
+        """The names of the q columns of V, which are the rows of `effects`."""
         return [name for feature in self.features for name in feature.column_names]
 
     @property
@@ -139,10 +146,10 @@ class Record(Points):
 
     @property
     def discounted(self) -> "pd.DataFrame":
-        """The pairs that a robust loss discounted, most first. It is empty under squared loss.
+        """A frame of the pairs that a robust loss discounted, most first; otherwise it is empty.
 
-        `first` and `second` are their labels, `residual` is δ - d, and `weight` is the share of
-        its weight that the pair kept.
+        The columns `first` and `second` are their labels, `residual` is δ - d, and `weight` is
+        the share of its weight that the pair kept.
         """
         import pandas as pd
 
@@ -154,17 +161,26 @@ class Record(Points):
         )
 
     def coordinates_of(self, known: np.ndarray) -> np.ndarray:
-        """The rows of Ṽ that some rows of V would have on this map."""
+        """Where some values of the known features would lie on the features' own axes.
+
+        Args:
+            known: Rows of V, coded as in `coded`, (M, q).
+
+        Returns:
+            Their rows of Ṽ, (M, q).
+        """
         fullest = self.gaps.sum(1).argmin()  # in either model, its Ṽ follows from its V
         row = slice(fullest, fullest + 1)
         origin = encode(self.features, self.imputed[row], np.zeros_like(self.gaps[row]))
         return self.known_coordinates[row] + (known - origin) @ self.effects
 
     def __repr__(self) -> str:
-        n_objects, n_components = self.embedding.shape
-        estimate = " (estimate)" if self.stress_is_estimate else ""
-        return (
-            f"Result({n_objects} objects, {n_components} components, known={self.feature_names}, "
-            f"{self.gaps.sum()} imputed, stress={self.stress:.5g}{estimate}, {self.status} after "
-            f"{self.n_iter} steps, {self.n_agreeing} of {len(self.restart_stress)} starts agree)"
-        )
+        parts = [
+            "{} objects, {} components".format(*self.embedding.shape),
+            self.raters and f"{len(self.raters)} raters",
+            self.features and f"known=[{listing(self.feature_names, 3)}]",
+            self.gaps.any() and f"{self.gaps.sum()} imputed",
+            f"stress={self.stress:.5g}{' (estimate)' * self.stress_is_estimate}",
+            not self.converged and "not converged",
+        ]
+        return f"Result({', '.join(str(part) for part in parts if part)})"

@@ -11,35 +11,40 @@ from jcmds.inputs.features import to_times
 from jcmds.results.points import Placement, Points
 from jcmds.results.record import Record
 from jcmds.saving import exact
-from jcmds.saving.members import headings
+from jcmds.saving.members import Headings
 
 LEVEL = 0.9  # of the intervals
 _NOT_IN_A_FIELD = re.compile(r"[\t\r\n\ud800-\udfff]")
 
 
-def writers(points: Record | Placement, labels: list[str]) -> dict[str, Callable[[Path], object]]:
+def writers(
+    points: Record | Placement, labels: list[str], headings: dict[str, Headings]
+) -> dict[str, Callable[[Path], object]]:
     """By file name, what writes it. `labels` are CSV cells."""
     files: dict[str, Callable[[Path], object]] = {}
-    maps = {"ordination.txt": points.embedding}
     if isinstance(points, Record) or points.trend is not None:
         adjusted = points.adjusted
-        names = headings(points, "adjusted", adjusted, labels)
-        files["adjusted.csv"] = lambda path: exact.write_array(path, adjusted, *names)
-        maps |= {"ordination_adjusted.txt": adjusted} if points.features else {}
+        files["adjusted.csv"] = lambda path: exact.write_array(
+            path, adjusted, *headings["adjusted"]
+        )
     if isinstance(points, Record):
         fields = labels if exact.are_words(labels) else [_field(str(x)) for x in points.labels]
-        write = partial(_write_ordination, points, fields)
-        files |= {name: partial(write, axes) for name, axes in maps.items()}
-        files["map.png"] = partial(_draw, points)
+        write = partial(_write_ordination, points.explained_variance_ratio, fields)
+        files["ordination.txt"] = partial(write, points.embedding)
+        if points.features:
+            files["ordination_adjusted.txt"] = partial(write, adjusted)
+        files["map.png"] = partial(_draw, "save_map", points)
+        if points.saliences is not None:
+            files["saliences.png"] = partial(_draw, "save_saliences", points)
     if points.beliefs is not None and _imputed_numbers(points).any():
         files["intervals.csv"] = partial(_write_intervals, points, labels)
     return files
 
 
-def _draw(result: Record, path: Path) -> None:
-    from jcmds.plot.maps import save_map
+def _draw(picture: str, result: Record, path: Path) -> None:
+    from jcmds.plot import maps  # only here, where a failure costs no more than the picture
 
-    save_map(result, path)
+    getattr(maps, picture)(result, path)
 
 
 def _imputed_numbers(points: Points) -> np.ndarray:
@@ -67,21 +72,20 @@ def _field(label: str) -> str:
     return label if fits and label and label == label.strip() else repr(label)
 
 
-def _write_ordination(result: Record, labels: list[str], axes: np.ndarray, path: Path) -> None:
+def _write_ordination(
+    shares: np.ndarray | None, labels: list[str], axes: np.ndarray, path: Path
+) -> None:
     """scikit-bio's format, which QIIME 2 and Emperor take.
 
-    Emperor prints the proportions on its axes as if they were of the data's variance. So they are
-    shares of all that the fit holds, known features and specificities too, and not of the map.
+    Emperor prints the proportions as shares of the data's variation, so where those are not known
+    they are NaN, and never shares of the map.
     """
     n, p = axes.shape
-    private = 0 if result.specificities is None else result.specificities.mean()
-    total = result.configuration.var(0).sum() + private
-    variances = axes.var(0)
-    table = np.vstack([variances * n, variances / total, axes])
-    sums, shares, *places = exact.number_lines(table, "\t")
+    head = np.vstack([axes.var(0) * n, np.full(p, np.nan) if shares is None else shares])
+    (sums, proportions), places = exact.number_lines(head, "\t"), exact.number_lines(axes, "\t")
     sections = [
         f"Eigvals\t{p}\n{sums}",
-        f"Proportion explained\t{p}\n{shares}",
+        f"Proportion explained\t{p}\n{proportions}",
         "Species\t0\t0",
         "\n".join([f"Site\t{n}\t{p}", *map("\t".join, zip(labels, places, strict=True))]),
         "Biplot\t0\t0",

@@ -1,12 +1,13 @@
 """The output folder: each array of a result in a CSV file, and the rest in summary.json.
 
 docs/results.md describes the format. Every later release must open it, so a change in what a
-file or key means needs a new FORMAT_VERSION, and a reader for the old one. Version 2 only adds
-files and keys to version 1, so one reader serves both.
+file or key means needs a new FORMAT_VERSION, and a reader for the old one. So far each version has
+only added or moved files, and summary.json says where they are, so one reader serves all.
 """
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -17,13 +18,14 @@ from typing import Any
 import numpy as np
 
 from jcmds import __version__
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError, listing, warn
 from jcmds.results.points import Placement
 from jcmds.results.record import Record
 from jcmds.saving import exact, exports, members, swap
 
-FORMAT_VERSION = 2
-_OWN_NAME = re.compile(r"\w+\.(csv|txt|png|html|pdf|svg)")
+FORMAT_VERSION = 3
+_PICTURES = (".png", ".html", ".pdf", ".svg")
+_OWN_NAME = re.compile(rf"({swap.SUBFOLDER}/)?\w+\.(csv|txt|png|html|pdf|svg)")
 _ALWAYS = ("embedding.csv", "adjusted.csv", "imputed.csv", "gaps.csv", "known_coordinates.csv")
 _ALWAYS_OF = {
     "fit": ("effects.csv", "history.csv", "restart_stress.csv", "ordination.txt", "map.png"),
@@ -34,19 +36,44 @@ Folder = str | os.PathLike[str]
 Writers = Mapping[str, Callable[[Path], object]]  # by file name, what writes that file to a path
 
 
-def save(result: Record, folder: Folder, extras: Writers | None = None) -> None:
-    """Write a fit and its map to a folder, from which `load` restores it exactly.
+def save(points: Record | Placement, folder: Folder, extras: Writers | None = None) -> list[str]:
+    """Write a fit, which `load` restores exactly, or a placement. Return the names of the files.
 
-    An earlier fit there is replaced, or stays whole if the save fails. No other file is touched:
+    An earlier save there is replaced, or stays whole if this one fails. No other file is touched:
     if one has a name that the save needs, nothing is written. `extras` are further files to
-    count as the save's own, and may hold another map.png.
+    count as the save's own, and may hold another map.png. A picture that fails is only a warning.
     """
-    _save(result, Path(folder).expanduser(), "fit", extras or {})
+    folder, kind = Path(folder).expanduser(), "fit" if isinstance(points, Record) else "placement"
+    arrays, keys, labels = members.split(points)
+    headings = members.headings(points, labels)
+    writers: dict[str, Callable[[Path], Any]] = {}
+    for stem, array in arrays.items():
+        name = f"{stem}.csv" if stem in headings else f"{swap.SUBFOLDER}/{stem}.csv"
+        numbered = [f"column{n + 1}" for n in range(math.prod(array.shape[1:]))], []
+        writers[name] = partial(_write_member, array, headings.get(stem, numbered))
+    others = {**exports.writers(points, labels, headings), **(extras or {})}
+    files: dict[str, Any] = {}
+    failures: dict[str, str] = {}
 
+    def write(staging: Path) -> None:
+        files.update({name: writer(staging / name) for name, writer in writers.items()})
+        for name, writer in others.items():
+            try:
+                writer(staging / name)
+                files[name] = {}
+            except Exception as error:  # as varied as users' fonts, styles and installations
+                if not name.endswith(_PICTURES):
+                    raise
+                (staging / name).unlink(missing_ok=True)
+                failures[name] = f"{type(error).__name__}: {error}".splitlines()[0]
+        summary = {"format_version": FORMAT_VERSION, "kind": kind, "jcmds_version": __version__}
+        summary |= keys | {"files": files}
+        (staging / swap.INDEX).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
-def save_placement(placement: Placement, folder: Folder) -> None:
-    """Write new objects as `save` writes a fit, with their stress in stress.csv, and no map."""
-    _save(placement, Path(folder).expanduser(), "placement", {})
+    swap.replace(folder, _files_to_replace(folder, kind, [*writers, *others]), write)
+    for name, cause in failures.items():  # only now, since a warning may be set to raise
+        warn(f"The fit is saved, but {name} could not be drawn. {cause}")
+    return list(files)
 
 
 def check_destination(folder: Folder, kind: str = "fit", extras: Iterable[str] = ()) -> None:
@@ -61,35 +88,18 @@ def read(folder: Folder) -> Record:
     if summary["kind"] != "fit":
         raise InputError(f"{folder} holds a {summary['kind']}, not a fit.")
     try:
-        embedding = _checked(folder, summary, "embedding.csv")
-        labels = exact.read_row_names(embedding, summary["label_types"])
-        return members.join(summary, labels, partial(_read_array, folder, summary))
+        arrays = {
+            Path(name).stem: exact.read_array(_checked(folder, name, entry["sha256"]), entry)
+            for name, entry in summary["files"].items()
+            if entry
+        }
+        labels = exact.read_row_names(swap.locate(folder, "embedding.csv"), summary["label_types"])
+        return members.join(summary, labels, arrays)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, SyntaxError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{folder / swap.INDEX} is damaged: {cause}.") from error
-
-
-def _save(points: Record | Placement, folder: Path, kind: str, extras: Writers) -> None:
-    arrays, keys, labels = members.split(points)
-    others = {**exports.writers(points, labels), **extras}
-
-    def write(staging: Path) -> None:
-        files = {}
-        for stem, array in arrays.items():
-            path = staging / f"{stem}.csv"
-            names = members.headings(points, stem, array, labels)
-            files[path.name] = exact.write_array(path, array, *names) | {"sha256": _checksum(path)}
-        for name, write_other in others.items():
-            write_other(staging / name)
-            files[name] = {}
-        summary = {"format_version": FORMAT_VERSION, "kind": kind, "jcmds_version": __version__}
-        summary |= keys | {"files": files}
-        (staging / swap.INDEX).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
-
-    new = [*(f"{stem}.csv" for stem in arrays), *others]
-    swap.replace(folder, _files_to_replace(folder, kind, new), write)
 
 
 def _files_to_replace(folder: Path, kind: str, names: Iterable[str]) -> list[str]:
@@ -112,6 +122,8 @@ def _files_to_replace(folder: Path, kind: str, names: Iterable[str]) -> list[str
                 "Choose another folder."
             )
         own = [name for name in (swap.INDEX, *summary["files"]) if (folder / name).is_file()]
+    if (folder / swap.SUBFOLDER).is_symlink() or not (folder / swap.SUBFOLDER).is_dir():
+        names = [*names, swap.SUBFOLDER]
     if clashes := [name for name in names if name not in own and os.path.lexists(folder / name)]:
         raise InputError(
             f"{folder} holds {listing(clashes)}, which no earlier save of jcmds lists as its own. "
@@ -145,16 +157,16 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_array(folder: Path, summary: dict[str, Any], name: str) -> np.ndarray:
-    return exact.read_array(_checked(folder, summary, name), summary["files"][name])
+def _write_member(array: np.ndarray, headings: members.Headings, path: Path) -> dict[str, Any]:
+    return exact.write_array(path, array, *headings) | {"sha256": _checksum(path)}
 
 
-def _checked(folder: Path, summary: dict[str, Any], name: str) -> Path:
+def _checked(folder: Path, name: str, checksum: str) -> Path:
     """Where the file is, if it is as it was saved."""
     path = swap.locate(folder, name)
     if not path.is_file():
         raise InputError(f"{folder / name} is missing, and the fit needs it.")
-    if _checksum(path) != summary["files"][name]["sha256"]:
+    if _checksum(path) != checksum:
         raise InputError(
             f"{folder / name} has changed since it was saved, perhaps in a spreadsheet. "
             "Restore it, or fit again."

@@ -7,7 +7,7 @@ Every other member is a key of summary.json.
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ import numpy as np
 from jcmds.errors import InputError
 from jcmds.inputs.features import Feature
 from jcmds.results.beliefs import Beliefs, Imputer
-from jcmds.results.points import Points
+from jcmds.results.points import Points, axis_names
 from jcmds.results.record import Record
 from jcmds.saving import exact
 
+Headings = tuple[list[str], list[list[str]]]
 _NESTED = {"beliefs": Beliefs, "imputer": Imputer}
 _RENAMED = {"beliefs_chances": "probabilities"}
 _FOR_READERS = ("stress_is_estimate", "converged", "n_iter", "n_agreeing")
@@ -36,13 +37,12 @@ def split(points: Points) -> tuple[dict[str, np.ndarray], dict[str, Any], list[s
             summary[name] = {str(key): _or_null(x) for key, x in getattr(points, name).items()}
     summary["label_types"] = exact.types_of(labels)
 
-    arrays = {}
+    for name in _NESTED:
+        nested = members.pop(name, None)
+        members |= {stem: getattr(nested, part, None) for part, stem in _stems(name).items()}
+    arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     for name, value in members.items():
-        if isinstance(value, np.ndarray):
-            arrays[name] = value
-        elif name in _NESTED:
-            arrays |= {stem: getattr(value, part) for part, stem in _stems(name).items()}
-        else:
+        if value is not None and name not in arrays:
             summary[name] = _or_null(value)
             try:
                 json.dumps(summary[name], allow_nan=False)
@@ -52,33 +52,30 @@ def split(points: Points) -> tuple[dict[str, np.ndarray], dict[str, Any], list[s
     return arrays, summary, exact.cells(labels)
 
 
-def join(summary: dict[str, Any], labels: list[Any], read: Callable[[str], np.ndarray]) -> Record:
+def join(summary: dict[str, Any], labels: list[Any], arrays: dict[str, np.ndarray]) -> Record:
     """The inverse of `split`. What an earlier format lacks keeps its default."""
     members: dict[str, Any] = {}
     for field in dataclasses.fields(Record):
         name = field.name
         if name in _NESTED:
-            if any(f"{stem}.csv" in summary["files"] for stem in _stems(name).values()):
-                parts = {part: read(f"{stem}.csv") for part, stem in _stems(name).items()}
-                members[name] = _NESTED[name](**parts)
-        elif f"{name}.csv" in summary["files"]:
-            members[name] = read(f"{name}.csv")
+            parts = {part: arrays[stem] for part, stem in _stems(name).items() if stem in arrays}
+            members[name] = _NESTED[name](**parts) if parts else None
         elif field.type is float:
             members[name] = math.nan if summary[name] is None else float(summary[name])
-        elif name in summary:
-            members[name] = summary[name]
+        elif name in arrays or name in summary:
+            members[name] = arrays.get(name, summary.get(name))
     members["features"] = tuple(_feature(**entry) for entry in summary["features"])
+    if "raters" in summary:
+        members["raters"] = list(map(exact.from_json, summary["raters"]))
     return Record(**members, labels=labels)
 
 
-def headings(
-    points: Points, stem: str, array: np.ndarray, labels: list[str]
-) -> tuple[list[str], list[Sequence[str]]]:
-    """The cells of a file's header and of its first columns, which are there for people to read."""
-    features = exact.cells([str(name) for name in points.feature_names])
-    effects = exact.cells([name for feature in points.features for name in feature.column_names])
-    levels = [f"{each.name}={level}" for each in points.features for level in each.levels or ()]
-    axes = [f"dim{axis + 1}" for axis in range(points.embedding.shape[1])]
+def headings(points: Points, labels: list[str]) -> dict[str, Headings]:
+    """By stem, the header and the first columns of each file that is for people to read."""
+    features = _cells(points.feature_names)
+    effects = _cells(name for feature in points.features for name in feature.column_names)
+    levels = (f"{each.name}={level}" for each in points.features for level in each.levels or ())
+    axes, raters = axis_names(points), _cells(getattr(points, "raters", None) or ())
     by_object = {
         "embedding": axes,
         "adjusted": axes,
@@ -87,24 +84,31 @@ def headings(
         "known_coordinates": effects,
         "specificities": ["specificity"],
         "stress": ["stress"],
-        "beliefs_scales": features,
-        "probabilities": exact.cells(levels),
+        "probabilities": _cells(levels),
+        "covariances": [f"{row}:{column}" for row in axes for column in axes],
     }
-    if stem == "disparities" and array.ndim == 2:
-        return ["label", *labels], [labels]
-    if stem in by_object:
-        return ["label", *by_object[stem]], [labels]
-    if stem == "discounts":
-        ends = [[labels[row] for row in rows] for rows in array[:, :2].astype(int).T]
-        return ["first", "second", "first_row", "second_row", "residual", "weight"], [*ends]
-    named: dict[str, tuple[list[str], list[Sequence[str]]]] = {
+    found = {stem: (["label", *header], [labels]) for stem, header in by_object.items()}
+    for stem in ("history", "restart_stress", "restart_difference", "landmarks", "disparities"):
+        found[stem] = [stem], []
+    if np.ndim(getattr(points, "disparities", None)) == 2:
+        found["disparities"] = ["label", *labels], [labels]
+    if (discounts := getattr(points, "discounts", None)) is not None:
+        ends = [[labels[row] for row in rows] for rows in discounts[:, :2].astype(int).T]
+        header = ["first", "second", "first_row", "second_row", "residual", "weight"]
+        found["discounts"] = header, ends
+    return found | {
         "effects": (["feature", *effects], [effects]),
         "held_out": (["feature", "error", "baseline"], [features]),
         "trend": (["term", *axes], [["intercept", *effects]]),
         "transformation": (["dissimilarity", "disparity"], []),
+        "explained_variance_ratio": (["axis", "share"], [axes]),
+        "saliences": (["rater", *axes, *features], [raters]),
+        "rater_stress": (["rater", "stress"], [raters]),
     }
-    numbered = [stem] if array.ndim == 1 else [f"column{n + 1}" for n in range(array.shape[1])]
-    return named.get(stem, (numbered, []))
+
+
+def _cells(names: Iterable[object]) -> list[str]:
+    return exact.cells([str(name) for name in names])
 
 
 def _stems(member: str) -> dict[str, str]:
@@ -117,9 +121,11 @@ def _or_null(value: Any) -> Any:
 
 
 def _plain_members(points: Points) -> dict[str, Any]:
-    """Every field that is set, with labels, names and levels as types that can be stored."""
+    """Every field, with labels, names and levels as types that can be stored."""
     members = {field.name: getattr(points, field.name) for field in dataclasses.fields(points)}
     members["labels"] = exact.plain(points.labels, "Labels")
+    if members.get("raters") is not None:
+        members["raters"] = list(map(exact.to_json, exact.plain(members["raters"], "Raters")))
     names = exact.plain(points.feature_names, "Feature names")
     members["features"] = [{"name": exact.to_json(name), "levels": None} for name in names]
     members["imputed"] = imputed = points.imputed.copy()
@@ -133,7 +139,7 @@ def _plain_members(points: Points) -> dict[str, Any]:
             imputed[:, column] = np.fromiter(map(stored.__getitem__, imputed[:, column]), object)
         elif imputed.dtype == object:
             imputed[:, column] = exact.plain(imputed[:, column], f"Values of {feature.name!r}")
-    return {name: value for name, value in members.items() if value is not None}
+    return members
 
 
 def _feature(name: Any, levels: list[Any] | None, is_time: bool = False) -> Feature:

@@ -54,3 +54,22 @@ def with_beliefs(result):
     scales = 0.5 * result.gaps * [feature.levels is None for feature in result.features]
     beliefs = Beliefs(scales, np.full(len(result.features), 10.0), np.hstack(chances))
     return dataclasses.replace(result, beliefs=beliefs)
+
+
+def with_raters(result, raters=tuple("abcdefgh")):
+    """As `indscal` would leave it after a bootstrap."""
+    random, (n, p) = np.random.default_rng(0), result.embedding.shape
+    saliences = random.lognormal(0, 0.3, (len(raters), p + len(result.features)))
+    roots = random.normal(0, 0.05, (n, p, p))
+    return dataclasses.replace(
+        result,
+        raters=list(raters),
+        saliences=saliences / np.sqrt(np.mean(saliences**2, axis=0)),
+        rater_stress=np.linspace(0.05, 0.15, len(raters)),
+        covariances=roots @ roots.mT,
+    )
+
+
+def taken_out(result):
+    """With no linear trace of its features in the embedding."""
+    return dataclasses.replace(result, embedding=result.adjusted)

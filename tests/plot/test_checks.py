@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 import jcmds
 from jcmds import InputError, plot
 from jcmds.inputs.observed import Observed
-from jcmds.plot import misfit
+from jcmds.results import misfit
 from tests.plot.examples import example
 from tests.toy import toy
 
@@ -31,7 +31,7 @@ def test_shepard_draws_the_transformation(ax):
 
 
 def test_shepard_refuses_other_objects(ax):
-    with pytest.raises(InputError, match="3 objects, and the fit has 15"):
+    with pytest.raises(InputError, match="3 objects, but 15 rows in the fit"):
         plot.shepard(example(), [1, 2, 3], ax=ax)
     labels = ["s0", "s1", "other"]
     with pytest.raises(InputError, match="'other'"):
@@ -77,6 +77,8 @@ def test_the_loss_is_named(ax):
     result = example(loss=0.05, settings={"level": "ratio", "loss": "huber"})
     assert plot.restarts(result, ax=ax).get_ylabel() == "final Huber loss"
     assert plot.convergence(result, ax=ax).get_ylabel().startswith("Huber loss above")
+    penalized = example(loss=0.2, settings={"level": "ratio", "loss": "squared", "penalty": True})
+    assert plot.restarts(penalized, ax=ax).get_ylabel() == "final stress plus penalty"
 
 
 @pytest.mark.parametrize("as_list", [False, True])

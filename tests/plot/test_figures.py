@@ -13,7 +13,7 @@ from jcmds.inputs.features import Feature
 from jcmds.plot.common import write
 from jcmds.plot.maps import compose
 from jcmds.plot.overlays import fit_arrow
-from tests.plot.examples import example
+from tests.plot.examples import example, taken_out, with_raters
 from tests.plot.test_maps import dots, legend, shown
 
 
@@ -121,15 +121,57 @@ def test_row_numbers_are_not_taken_for_labels_that_count_from_one(ax):
     assert legend(ax) == ["a", "b"]
 
 
-def test_both_maps_are_drawn_only_if_much_is_left():
-    assert [ax.get_title() for ax in compose(example(40)).axes] == [
-        "Stress-1 = 0.316, with age and site taken out"
-    ]
+def test_taken_out_stands_only_over_a_map_from_which_it_is():
+    (alone,) = compose(taken_out(example(40))).axes
+    assert alone.get_title() == "With age and site taken out\nWhole model's Stress-1 = 0.316"
     result = confounded()
     left, right = compose(result).axes
-    assert f"age explains {result.left_in_map['age']:.0%}" in left.get_title()
+    share = np.corrcoef(result.coded[:, 0], result.embedding[:, 0])[0, 1] ** 2
+    assert left.get_title().startswith(f"age still explains {share:.0%} of dim1")
+    assert right.get_title() == "Adjusted, with age and site taken out"
     for ax, points in ((left, result.embedding), (right, result.adjusted)):
         assert sorted(ax.collections[0].get_offsets().tolist()) == sorted(points.tolist())
+
+
+def test_only_the_drawn_axes_are_judged():
+    result = taken_out(example(40, 3))
+    result.embedding[:, 2] += result.coded[:, 0]
+    assert [len(compose(result, dims=dims).axes) for dims in [(1, 2), (1, 3)]] == [1, 2]
+
+
+def test_a_region_has_hotelling_s_radius_and_says_what_it_is_about(ax):
+    result = with_raters(example(n_components=3))
+    plot.map(result, regions=0.9, dims=(3, 1), ax=ax)
+    for ring, covariance in zip(ax.patches, result.covariances, strict=True):
+        rim = ring.get_patch_transform().transform([(1, 0), (0, 1), (0.6, 0.8)]) - ring.center
+        squares = np.sum(rim @ np.linalg.inv(covariance[np.ix_([2, 0], [2, 0])]) * rim, axis=1)
+        np.testing.assert_allclose(squares, 7 * (0.1 ** (-1 / 3) - 1))  # F(2, 6) in closed form
+    assert any("other raters, not for the model's misfit" in text.get_text() for text in ax.texts)
+
+
+@pytest.mark.parametrize(
+    ("result", "options", "message"),
+    [
+        (example(), {}, "need a bootstrap"),
+        (with_raters(example()), {"adjusted": True}, "the adjusted map has none"),
+        (with_raters(example()), {"regions": 90}, "between 0 and 1"),
+        (with_raters(example(), "ab"), {}, "2 raters are too few"),
+    ],
+)
+def test_regions_that_cannot_be_drawn_are_refused(ax, result, options, message):
+    with pytest.raises(InputError, match=message):
+        plot.map(result, ax=ax, **{"regions": 0.9} | options)
+
+
+def test_saliences_have_a_row_for_each_rater(ax):
+    result = with_raters(example())
+    np.testing.assert_array_equal(
+        plot.saliences(result, ax=ax).images[0].get_array(), result.saliences
+    )
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["dim1", "dim2", "age", "site"]
+    assert [text.get_text() for text in ax.get_yticklabels()] == result.raters
+    with pytest.raises(InputError, match="needs a result of indscal"):
+        plot.saliences(example(), ax=ax)
 
 
 def test_text_stays_text_in_pdf_and_svg(tmp_path):

@@ -118,12 +118,12 @@ def test_rare_levels_share_a_colour(ax):
 
 
 def test_other_components_can_be_chosen(ax):
-    result = example(n_components=3)
+    result = example(n_components=3, explained_variance_ratio=np.array([0.3, 0.2, 0.1]))
     plot.map(result, dims=(3, 1), ax=ax)
     drawn = sorted(ax.collections[0].get_offsets().tolist())
     assert drawn == sorted(result.embedding[:, [2, 0]].tolist())
-    variances = result.embedding.var(0)
-    assert ax.get_xlabel() == f"dim3 ({variances[2] / variances.sum():.0%} of the map's variance)"
+    assert ax.get_xlabel() == "dim3 (10.0% of the remaining variation)"
+    assert ax.get_title().endswith("40% of the remaining variation; whole model's Stress-1 = 0.316")
 
 
 def test_a_huge_map_says_that_it_is_a_sample(ax):
@@ -137,8 +137,8 @@ def test_a_huge_map_says_that_it_is_a_sample(ax):
     ("options", "message"),
     [
         ({"color": "height"}, "'age', 'site'.*not 'height'"),
-        ({"color": [1, 2]}, "2 values, and there are 15"),
-        ({"color": pd.Series(1, list("abcdefghijklmno"))}, "must hold the labels"),
+        ({"color": [1, 2]}, "15 objects, but 2 rows"),
+        ({"color": pd.Series(1, list("abcdefghijklmno"))}, "No label is common"),
         ({"dims": (0, 1)}, "one or two of 1, 2"),
         ({"labels": ["s1", "s99"]}, "'s99'"),
     ],

@@ -11,7 +11,7 @@ import pytest
 from jcmds.inputs.features import Feature
 from jcmds.plot.explorer import describe
 from jcmds.plot.page import write_page
-from tests.plot.examples import AGE, example, with_beliefs
+from tests.plot.examples import AGE, example, taken_out, with_beliefs
 
 ODD = ["<b>x</b>", "</script>", "<!--<script>", "a &amp; b", "$x_1$ %{y} 'Zoë\""]
 OFFLINE = [
@@ -95,8 +95,9 @@ def test_a_reader_hovers_recolours_switches_and_searches_without_webgl(visit):
     labels = [*ODD, *"abcdefg"]
     result = with_beliefs(example(12, 3, [AGE, Feature(ODD[1], tuple(ODD[:3]))], labels=labels))
     table = pd.DataFrame({ODD[4]: ODD[:2] * 6}, labels)
+    result = taken_out(result)
     reader = visit(result, table, webgl=False)
-    assert reader.texts(".gtitle") == ["Stress-1 = 0.316, with age and </script> taken out"]
+    assert reader.texts(".gtitle") == ["With age and </script> taken out"]
     for row, label in enumerate(ODD):
         lines = reader.hover(result.embedding[row])
         assert lines[0] == label

@@ -7,7 +7,7 @@ import pytest
 from jcmds import FitWarning, InputError
 from jcmds.inputs.features import Feature
 from jcmds.results.caveats import warn_about
-from jcmds.results.leftovers import much_left
+from jcmds.results.leftovers import leftovers, much_left
 from jcmds.results.points import Placement, Points
 from tests.plot.examples import AGE, example
 
@@ -50,7 +50,7 @@ def test_units_origins_and_repeated_columns_do_not_matter():
 def test_without_features_there_is_nothing_to_take_out():
     result = example(features=())
     np.testing.assert_allclose(result.adjusted, result.embedding - result.embedding.mean(0))
-    assert result.left_in_map == much_left(result) == {}
+    assert (result.left_in_map, leftovers(result)) == ({}, [])
 
 
 def test_a_placement_is_adjusted_by_the_regression_of_its_fit():
@@ -65,14 +65,29 @@ def test_a_placement_is_adjusted_by_the_regression_of_its_fit():
 
 def test_much_left_is_a_warning_that_points_to_the_adjusted_map():
     result = tilted(example(40), 2)
-    with pytest.warns(FitWarning, match=rf"'age' \({result.left_in_map['age']:.0%}\)\. .*adjusted"):
+    share = max(np.corrcoef(result.coded[:, 0], axis)[0, 1] ** 2 for axis in result.embedding.T)
+    with pytest.warns(FitWarning, match=rf"'age' \({share:.0%} of dim.\)\. .*adjusted"):
         warn_about(result)
+
+
+def test_a_short_axis_that_a_feature_fills_is_a_warning():
+    result = example(100, features=[AGE])
+    result = tilted(dataclasses.replace(result, embedding=result.adjusted * [6, 1]), [0, 1.5])
+    assert result.left_in_map["age"] < 0.1
+    assert [(left.name, left.axis) for left in much_left(result)] == [("age", 1)]
+    assert leftovers(result, [0]) == []
+
+
+def test_an_axis_of_rounding_errors_is_not_judged():
+    result = example(features=[AGE])
+    flat = dataclasses.replace(result, embedding=result.adjusted * [1, 0])
+    assert leftovers(tilted(flat, [0, 1e-9])) == []
 
 
 def test_a_little_is_no_warning_however_sure():
     result = tilted(example(3000), 0.3)
     assert result.left_in_map["age"] > 0.05
-    assert much_left(result) == {}
+    assert much_left(result) == []
 
 
 def test_chance_is_seldom_a_warning_however_large():
@@ -88,4 +103,4 @@ def test_values_imputed_from_the_map_are_no_evidence():
     imputed = np.where(gaps, 3 * result.embedding[:, :1], result.imputed)
     result = dataclasses.replace(result, gaps=gaps, imputed=imputed)
     assert result.left_in_map["age"] > 0.25
-    assert much_left(result) == {}
+    assert much_left(result) == []

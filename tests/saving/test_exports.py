@@ -33,13 +33,17 @@ def test_the_adjusted_map_is_saved_and_may_be_edited(tmp_path):
 def test_scikit_bio_reads_the_ordinations(tmp_path, n_components):
     skbio = pytest.importorskip("skbio")
     labels = ["0101", "1e3", "NA", "Zoë", "=A1", 'a,"b" c', "#d", "a\tb", " e", ""]
-    result = example(10, n_components, labels=labels)
+    shares = np.array([0.21, 0.09, 0.01])[:n_components]
+    result = example(10, n_components, labels=labels, explained_variance_ratio=shares)
     result.save(tmp_path)
     for name, axes in {"": result.embedding, "_adjusted": result.adjusted}.items():
         ordination = skbio.OrdinationResults.read(str(tmp_path / f"ordination{name}.txt"))
         assert list(ordination.samples.index) == [*labels[:7], r"'a\tb'", "' e'", "''"]
         assert (ordination.samples.to_numpy() == axes).all()
-        assert 0 < ordination.proportion_explained.sum() < 1
+        assert (ordination.proportion_explained == shares).all()
+    example(10, n_components).save(tmp_path)
+    unknown = skbio.OrdinationResults.read(str(tmp_path / "ordination.txt")).proportion_explained
+    assert unknown.isna().tolist() == [True] * n_components
 
 
 def test_people_can_read_intervals_and_probabilities(tmp_path):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import rc_context
 from matplotlib.image import imread
 
 import jcmds
@@ -20,8 +21,8 @@ from jcmds.plot import maps
 from jcmds.results.beliefs import Imputer
 from jcmds.results.points import Placement, Points
 from jcmds.saving import exact, swap
-from jcmds.saving.folder import check_destination, save, save_placement
-from tests.plot.examples import AGE, example
+from jcmds.saving.folder import check_destination, save
+from tests.plot.examples import AGE, example, with_beliefs, with_raters
 
 FORMULAS = ["=A1", "+x", "-1+2", "@SUM(A1)", "\t=1", " =1"]
 TEXTS = ["0101", "1e3", "NA", "nan", "", " ", "Zoë", "東京", "a,b", 'a"b', "a\r\nb", "#c", "'=A1"]
@@ -64,7 +65,10 @@ def round_trip(result, folder):
 
 
 def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+    return {
+        path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes()
+        for path in folder.rglob("*")
+    }
 
 
 def rows(path):
@@ -179,7 +183,7 @@ def test_the_files_are_plain(tmp_path, monkeypatch):
     assert [row[0] for row in rows(tmp_path / "embedding.csv")] == ["label", *result.labels]
     assert rows(tmp_path / "effects.csv")[0] == ["feature", "age", "site[1]", "site[2]"]
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["stress"]) == (2, result.stress)
+    assert (summary["format_version"], summary["stress"]) == (3, result.stress)
     assert summary["settings"] == result.settings
     assert imread(tmp_path / "map.png").std() > 0
 
@@ -201,10 +205,39 @@ def test_a_new_save_replaces_its_own_files_and_no_others(tmp_path):
     assert (tmp_path / "landmarks.csv").read_text() == "mine"
 
 
-def test_a_folder_of_format_1_can_be_replaced(tmp_path):
-    shutil.copytree(Path(__file__).parents[1] / "io" / "format_1", tmp_path, dirs_exist_ok=True)
-    round_trip(jcmds.load(tmp_path), tmp_path)
-    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_folder_is_replaced_and_leaves_no_stale_file(tmp_path, version):
+    old = Path(__file__).parents[1] / "io" / f"format_{version}"
+    round_trip(jcmds.load(old), shutil.copytree(old, tmp_path / "old"))
+    jcmds.load(old).save(tmp_path / "new")
+    assert contents(tmp_path / "old") == contents(tmp_path / "new")
+
+
+def test_what_only_load_reads_is_in_a_subfolder_that_goes_with_it(tmp_path):
+    round_trip(with_beliefs(example(imputer=IMPUTER)), tmp_path)
+    private = {name for name in contents(tmp_path) if "imputer_" in name or "beliefs_" in name}
+    assert private == {f"internal/{path.name}" for path in (tmp_path / "internal").iterdir()}
+    round_trip(example(), tmp_path)
+    assert not (tmp_path / "internal").exists()
+
+
+def test_raters_survive_and_name_the_rows_of_their_files(tmp_path):
+    result = with_raters(example(), ["=a", 2, datetime.date(2020, 1, 2)])
+    round_trip(result, tmp_path)
+    assert rows(tmp_path / "saliences.csv")[0] == ["rater", "dim1", "dim2", "age", "site"]
+    assert [row[0] for row in rows(tmp_path / "rater_stress.csv")[1:]] == ["'=a", "2", "2020-01-02"]
+    assert imread(tmp_path / "saliences.png").std() > 0
+
+
+def test_a_figure_that_fails_never_costs_the_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr(maps, "save_map", save_map)
+    example(5).save(tmp_path)
+    monkeypatch.setenv("PATH", "")  # so there is no LaTeX
+    style = {"text.usetex": True, "text.latex.preamble": "% in no cache"}
+    with rc_context(style), pytest.raises(InputWarning, match=r"saved, but map\.png .*latex"):
+        example().save(tmp_path)  # the tests turn warnings into errors, and even that is harmless
+    assert_same(jcmds.load(tmp_path), example())
+    assert not (tmp_path / "map.png").exists()
 
 
 def test_extras_are_the_save_s_own_files(tmp_path):
@@ -214,7 +247,9 @@ def test_extras_are_the_save_s_own_files(tmp_path):
     assert not (tmp_path / "map.html").exists()
 
 
-@pytest.mark.parametrize("name", ["embedding.csv", "ordination.txt", "map.png", "summary.json"])
+@pytest.mark.parametrize(
+    "name", ["embedding.csv", "ordination.txt", "map.png", "summary.json", "internal"]
+)
 def test_a_file_of_the_user_is_never_overwritten(tmp_path, name):
     (tmp_path / name).write_text("{}")
     for attempt in (check_destination, example().save):
@@ -230,19 +265,20 @@ def test_a_file_is_no_folder(tmp_path):
 
 
 def test_a_failed_write_leaves_the_earlier_folder(tmp_path, monkeypatch):
-    def fail(result, path):
+    def fail(*arguments):
         raise OSError("No space left on device")
 
     example().save(tmp_path)
     before = contents(tmp_path)
-    monkeypatch.setattr(maps, "save_map", fail)
+    monkeypatch.setattr(exact, "write_array", fail)
     with pytest.raises(OSError, match="No space"):
         example(5).save(tmp_path)
     assert contents(tmp_path) == before
 
 
 def test_a_save_cut_at_any_rename_leaves_the_earlier_fit(tmp_path, monkeypatch):
-    old, new = example(disparities=np.eye(15)), example(5, landmarks=np.arange(3), stress=0.2)
+    old = example(disparities=np.eye(15), trilaterated=np.eye(15))
+    new = example(5, landmarks=np.arange(3), stress=0.2, trilaterated=np.eye(3))
     folder, replace = tmp_path / "out", os.replace
     old.save(folder)
     before = contents(folder)
@@ -253,7 +289,7 @@ def test_a_save_cut_at_any_rename_leaves_the_earlier_fit(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         replace(source, target)
 
-    n_renames = 2 * len(before)  # each fit has one file that the other lacks
+    n_renames = 2 * sum(map(bool, before.values()))  # each fit has one file that the other lacks
     for cut in range(n_renames):
         calls, killed = itertools.count(), tmp_path / f"killed{cut}"
         with monkeypatch.context() as patch:
@@ -267,18 +303,18 @@ def test_a_save_cut_at_any_rename_leaves_the_earlier_fit(tmp_path, monkeypatch):
 
 
 def test_a_placement_has_a_folder_of_its_own(tmp_path):
-    save_placement(placement(), tmp_path / "new")
+    save(placement(), tmp_path / "new")
     assert rows(tmp_path / "new" / "stress.csv")[:2] == [["label", "stress"], ["s0", "0.5"]]
     with pytest.raises(InputError, match="holds a placement, not a fit"):
         jcmds.load(tmp_path / "new")
     example().save(tmp_path / "fit")
     with pytest.raises(InputError, match="holds a fit, which saving a placement there would erase"):
-        save_placement(placement(), tmp_path / "fit")
+        save(placement(), tmp_path / "fit")
 
 
 def test_windows_line_ends_do_no_harm(tmp_path):
     example().save(tmp_path)
-    for path in tmp_path.iterdir():
+    for path in tmp_path.rglob("*.*"):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     assert_same(jcmds.load(tmp_path), example())
 
@@ -290,7 +326,7 @@ def test_windows_line_ends_do_no_harm(tmp_path):
         ("effects.csv", None, None, "effects.csv is missing"),
         ("summary.json", None, None, "has no summary.json"),
         ("summary.json", "{", "", "damaged"),
-        ("summary.json", '"format_version": 2', '"format_version": 3', "Upgrade jcmds"),
+        ("summary.json", '"format_version": 3', '"format_version": 4', "Upgrade jcmds"),
         ("summary.json", '"label_types"', '"other"', "lacks 'label_types'"),
         ("summary.json", '"map.png"', '"../map.png"', "list of files is not valid"),
     ],
