@@ -1,30 +1,28 @@
-"""`jcmds check`: fit each number of dimensions, suggest one, and show how far to trust that fit."""
+"""`jcmds check`: print and draw what `jcmds.check` finds, and how good the suggested fit is."""
 
 import argparse
-import dataclasses
 import os
 import textwrap
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from jcmds.analysis import dimensions
-from jcmds.cli import inputs, summary, terminal
-from jcmds.cli.inputs import Study
+from jcmds.analysis import blocks
+from jcmds.analysis.check import EXACT, FAIR, MAX_COMPONENTS, Check, check_fits
+from jcmds.cli import inputs, terminal
+from jcmds.cli.significance import fill, pairs_of
 from jcmds.errors import InputError
 from jcmds.fitting.gaps import held_out_errors
 from jcmds.fitting.result import Result
 from jcmds.inputs.metric import Metric
-from jcmds.inputs.observed import Observed
-from jcmds.plot import checks
 from jcmds.plot.common import shorten, write
-from jcmds.plot.misfit import Misfit
+from jcmds.plot.overview import overview
+from jcmds.results.agreement import agreement
+from jcmds.results.misfit import Misfit
 
-_MOST, _LEAST = 6, 3  # dimensions that are tried unasked
 _WORST = 3  # objects that are named
-_SAMPLE = 2000  # objects whose pairs are looked at, after a landmark fit
+_FEW = 50  # objects: with fewer, the rule often misses clear dimensions (docs/claims.md)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -36,30 +34,28 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("check tries several dimensions, so --init cannot be an earlier fit.")
     folder.mkdir(parents=True, exist_ok=True)
 
-    fits, caveats, misfit, n_pairs = _fit_each(study, args.n_components)
-    count, reason = dimensions.suggest(fits, n_pairs)
-    shown, fair = fits[count - 1], dimensions.fewest_fair(fits) or count
-    if fair < count:
-        reason += f"\nFor a picture, {fair} give a fair fit (Stress-1 at most {dimensions.FAIR})."
-        if shown.stress1 < dimensions.EXACT:  # which leaves nothing to examine
-            shown, reason = fits[fair - 1], f"{reason} The checks are of that fit."
-    elif count > _LEAST and shown.specificities is None and not dimensions.supported(fits, n_pairs):
-        reason += "\nFor a picture in two or three, --specificities holds apart what they cannot."
-    for caveat in caveats[fits.index(shown)]:  # the other fits are not for use
-        warnings.warn(caveat.message, stacklevel=1)
+    pairs = pairs_of(study)
+    most = MAX_COMPONENTS if args.n_components is None else args.n_components
+    found = check_fits(lambda count: study.fit(n_components=count), lambda: pairs, most)
+    result, table = found.fits[found.suggested - 1], found.to_frame()
+    rows = np.arange(len(result.labels))
+    if isinstance(pairs, Metric):
+        rows = blocks.sample(rows)
+        pairs = blocks.among(pairs, rows)
+    misfit = Misfit(result, pairs, rows)
+    shares = _shares(misfit)
 
-    misfit = dataclasses.replace(misfit, result=shown)
-    shares, errors = _shares(misfit), [held_out_errors(fit) for fit in fits]
-    table = _table(fits, errors, n_pairs)
     table.to_csv(folder / "check.csv")
     shares.to_csv(folder / "check_objects.csv")
-    write(checks.overview(fits, count, misfit, shares), folder / "check.png")
+    figure = overview(found.fits, found.eigenvalues, found.n_supported, misfit, shares)
+    write(figure, folder / "check.png")
     entries = {
         "Fits": _printed(table),
-        "Held out": _held_out(shown, errors[fits.index(shown)]),
-        "Starts": summary.agreement(shown),
-        "Worst": _worst(shown, shares),
-        "Suggested": f"--dims {count}: {reason}",
+        "Structure": fill(_structure(found)),
+        "Suggested": fill(_suggestion(found)),
+        "Held out": _held_out(result),
+        "Starts": agreement(result),
+        "Worst": _worst(result, shares),
         "Saved": f"check.png, check.csv and check_objects.csv in {os.path.join(args.out, '')}",
     }
     for heading, text in entries.items():
@@ -67,39 +63,29 @@ def run(args: argparse.Namespace) -> None:
             terminal.say(heading, text)
 
 
-def _fit_each(
-    study: Study, most: int | None
-) -> tuple[list[Result], list[list[warnings.WarningMessage]], Misfit, int]:
-    """The fits and the warnings of each, the first one's misfit, and how many pairs they saw."""
-    fits, caveats = [], []
-
-    def fit(count: int) -> Result:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            fits.append(study.fit(n_components=count))
-        caveats.append(caught or [])
-        return fits[-1]
-
-    first = fit(1)
-    with warnings.catch_warnings(action="ignore"):  # the fit has read them too
-        misfit = _misfit(first, study)
-    n_objects = len(first.labels if first.landmarks is None else first.landmarks)
-    n_pairs = (
-        misfit.observed.n_pairs if first.landmarks is None else n_objects * (n_objects - 1) // 2
-    )
-    for count in range(2, min(most or _MOST, n_objects - 1 - len(first.effects)) + 1):
-        if most is None and count > _LEAST and dimensions.supported(fits, n_pairs):
-            break  # each further fit would compile anew
-        fit(count)
-    return fits, caveats, misfit, n_pairs
+def _structure(found: Check) -> str:
+    count, last = found.n_supported, found.fits[-1]
+    if count is None:
+        return "not tested: that needs half of the pairs, and 12 objects beyond the known columns"
+    text = "no structure stands out from noise"
+    if count:
+        text = f"{count} dimensions stand" if count > 1 else "1 dimension stands"
+        text = f"{'at least ' * (count == len(found.fits))}{text} out from noise"
+    text += " beyond the known features" * bool(last.features) + " (Onatski's eigenvalue rule"
+    text += f", on {found.n_objects:,} objects)." if found.n_objects < len(last.labels) else ")."
+    if found.n_objects < _FEW:
+        return f"{text} Among {found.n_objects} objects, only a very strong dimension can."
+    return text + " Patterns on a map may be chance; --test tests a feature." * (count == 0)
 
 
-def _misfit(result: Result, study: Study) -> Misfit:
-    if study.dissimilarities is not None:
-        return Misfit.of(result, study.dissimilarities, study.options.get("weights"))
-    rows = np.sort(np.random.default_rng(0).permutation(len(result.labels))[:_SAMPLE])
-    square = Metric(study.features, study.metric).between(rows, rows)
-    np.fill_diagonal(square, 0)
-    return Misfit(result, Observed(square, None, None, len(rows)), rows)
+def _suggestion(found: Check) -> str:
+    count = found.suggested
+    fair = next((p for p, result in enumerate(found.fits, 1) if result.stress1 <= FAIR), None)
+    if found.fits[count - 1].stress1 <= EXACT:
+        return f"--dims {count}: the fit is exact"
+    reason = {None: "by stress alone", 0: "for a picture, since no number is better supported"}
+    text = f"--dims {count}: {reason.get(found.n_supported, 'as many as stand out')}."
+    return text + (f" Stress-1 is at most {FAIR} from --dims {fair} on." if fair else "")
 
 
 def _shares(misfit: Misfit) -> pd.Series:
@@ -110,37 +96,31 @@ def _shares(misfit: Misfit) -> pd.Series:
     return shares.sort_values(ascending=False, kind="stable")
 
 
-def _table(fits: list[Result], errors: list[np.ndarray | None], n_pairs: int) -> pd.DataFrame:
-    """By dimensions: the measures of each fit, and each feature's held-out error."""
-    table = pd.DataFrame(index=pd.RangeIndex(1, len(fits) + 1, name="dims"))
-    for name in ("stress1", "stress", *["loss"] * (fits[0].loss is not None)):
-        table[name] = [getattr(fit, name) for fit in fits]
-    table["f_ratio"] = dimensions.f_ratios(fits, n_pairs)
-    if any(error is not None for error in errors):
-        for column, feature in enumerate(fits[0].feature_names):
-            table[f"error:{feature}"] = [np.nan if e is None else e[column, 0] for e in errors]
-    return table
-
-
 def _printed(table: pd.DataFrame) -> str:
-    table = table.rename(columns={"stress1": "Stress-1", "f_ratio": "F"}).reset_index()
-    table = table.rename(columns=lambda name: f" {shorten(name, 24)}")
+    varies = table.round(12).nunique() >= min(len(table), 2)
+    table = table.loc[:, varies | (table.columns == "stress1")].drop(
+        columns="stress", errors="ignore"
+    )
+    table = table.reset_index()
+    for name in table.columns.intersection(["explained", "eigenvalue"]):
+        table[name] = table[name].map("{:.1%}".format, na_action="ignore")
+    table = table.rename(
+        columns=lambda name: f" {shorten({'stress1': 'Stress-1'}.get(name, name), 24)}"
+    )
     text = table.to_string(index=False, na_rep="", float_format=_rounded, col_space=9)
-    lines = textwrap.dedent(text).splitlines()
-    note = f"A dimension that fits only noise has an F below {dimensions.NOISE:g}."
-    return "\n".join([*map(str.rstrip, lines), note])
+    return "\n".join(map(str.rstrip, textwrap.dedent(text).splitlines()))
 
 
 def _worst(result: Result, shares: pd.Series) -> str:
-    if result.stress1 < dimensions.EXACT:
+    if result.stress1 < EXACT:
         return ""
     among = f", among a random {len(shares):,}" * (len(shares) < len(result.labels))
     worst = ", ".join(f"{label} ({share:.1%})" for label, share in shares.iloc[:_WORST].items())
     return f"{worst} of the stress{among}; an even share is {1 / len(shares):.2%}"
 
 
-def _held_out(result: Result, errors: np.ndarray | None) -> str:
-    if errors is None:
+def _held_out(result: Result) -> str:
+    if (errors := held_out_errors(result)) is None:
         return "errors are measured only with --missing auto" * bool(result.features)
     lines = []
     for feature, (error, baseline) in zip(result.features, errors, strict=True):

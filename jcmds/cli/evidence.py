@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.analysis.permanova import Permanova, complete_block, marginal_tests
+from jcmds.analysis.blocks import complete_block
+from jcmds.analysis.permanova import Permanova, permanova
 from jcmds.cli.inputs import Study
 from jcmds.errors import InputError
 from jcmds.inputs.known import Table
@@ -70,10 +71,12 @@ def _gather(result: Record, sample: Sample) -> Evidence:
         pairs = sample(rows) if len(rows) else Observed(np.empty((0, 0)), None, None, 0)
         kept, square = complete_block(pairs, np.arange(len(rows)))
         rows = rows[kept]
-        shares = marginal_tests(square, table, rows, 0)
+        shares = permanova(square, table.take(rows), n_permutations=0)
         n_objects, n_permutations = _affordable(len(rows), len(result.effects))
         few = np.sort(np.random.default_rng(0).permutation(len(rows))[:n_objects])
-        tests = marginal_tests(square[np.ix_(few, few)], table, rows[few], n_permutations)
+        tests = permanova(
+            square[np.ix_(few, few)], table.take(rows[few]), n_permutations=n_permutations
+        )
     except InputError as error:
         return Evidence(obstacle=str(error).partition(". ")[0].rstrip("."), is_disc=is_disc)
     return Evidence(shares, tests, is_disc=is_disc)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds import InputError, InputWarning
-from jcmds.analysis import permanova as module
+from jcmds.analysis import permutations
 from jcmds.inputs.observed import Observed
 from tests.studies import study
 
@@ -91,7 +91,7 @@ def test_strata_are_joined_by_label_or_named():
 def test_units_batches_and_the_kind_of_seed_do_not_matter(monkeypatch):
     square, known = simulated()
     test = jcmds.permanova(square, known)
-    monkeypatch.setattr(module, "BATCH", 5000)
+    monkeypatch.setattr(permutations, "BATCH", 5000)
     assert_equal(jcmds.permanova(square * 1e200, known.assign(dose=known.dose * 1e-9 + 1e-5)), test)
     assert jcmds.permanova(square, known, seed=jax.random.key(0)).p[1] < 0.05
 
@@ -145,9 +145,9 @@ def test_a_feature_that_explains_everything_is_significant():
         ({"dissimilarities": np.zeros((24, 24))}, "are zero"),
         ({"n_permutations": -1}, "n_permutations must be"),
         ({"strata": "subject"}, "strata names 'subject'"),
-        ({"strata": [1, 2]}, "2 entries"),
+        ({"strata": [1, 2]}, "2 rows in strata"),
         ({"strata": np.eye(24)}, "must be a vector"),
-        ({"strata": pd.Series({"s0": 1})}, "no entry for 's1'"),
+        ({"strata": pd.Series({"s0": 1})}, "no row for 's1'"),
     ],
 )
 def test_bad_input_is_named(changes, message):
