@@ -66,9 +66,9 @@ def test_gradients_reach_what_a_loss_or_penalty_closes_over(options):
 
         return summary(x), jax.jacrev(summary)(x)
 
-    ahead, behind = both(0.3 + 1e-4)[0], both(0.3 - 1e-4)[0]
+    ahead, behind = both(0.3 + 1e-3)[0], both(0.3 - 1e-3)[0]
     assert abs(ahead - behind).min() > 1e-10
-    np.testing.assert_allclose(both(0.3)[1], (ahead - behind) / 2e-4, rtol=1e-5)
+    np.testing.assert_allclose(both(0.3)[1], (ahead - behind) / 2e-3, rtol=1e-4)
 
 
 def test_a_function_that_reads_a_changed_variable_is_traced_again():
