@@ -14,10 +14,11 @@ LANDMARKS = "For so many objects, use `fit_landmarks` on a table of features, wi
 @functools.cache
 def memory() -> int:
     """In bytes: the least of the machine's memory, its container's limit and `ulimit -v`."""
-    try:
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    except (AttributeError, ValueError, OSError):
-        limits = [64 * 10**9]  # the system does not say
+    if sys.platform == "win32":
+        import psutil  # a dependency only there, for want of `sysconf`
+
+        return psutil.virtual_memory().total
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     if sys.platform == "linux":
         import resource
 

@@ -2,7 +2,7 @@
 
 An entry is machine code, so it is read only from a folder that nobody else can write to. It is
 written under another name and then renamed, and it carries a checksum. Whatever goes wrong with
-the store costs a compile, and no more.
+the cache costs a compile, and no more.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ _DONE, _PARTIAL = ".program", ".partial"
 
 
 def folder() -> Path | None:
-    """The store, made if need be, or None if it is turned off or cannot be trusted."""
+    """The cache, made if need be, or None if it is turned off or cannot be trusted."""
     try:
         if (home := os.environ.get("JCMDS_CACHE_DIR")) is None:
             import platformdirs
@@ -34,9 +34,9 @@ def folder() -> Path | None:
 
 
 def read(key: str) -> bytes | None:
-    if (store := folder()) is None:
+    if (cache := folder()) is None:
         return None
-    path = store / (key + _DONE)
+    path = cache / (key + _DONE)
     try:
         with open(path, "rb") as file:
             if not _is_private(os.fstat(file.fileno())):
@@ -50,22 +50,22 @@ def read(key: str) -> bytes | None:
 
 
 def write(key: str, content: bytes) -> None:
-    if (store := folder()) is None:
+    if (cache := folder()) is None:
         return
     with contextlib.suppress(OSError):
-        handle, name = tempfile.mkstemp(_PARTIAL, dir=store)
+        handle, name = tempfile.mkstemp(_PARTIAL, dir=cache)
         try:
             with open(handle, "wb") as file:
                 file.write(_checksum(key, content) + content)
-            os.replace(name, store / (key + _DONE))
+            os.replace(name, cache / (key + _DONE))
         finally:
             Path(name).unlink(missing_ok=True)
-            _trim(store)
+            _trim(cache)
 
 
-def _trim(store: Path) -> None:
+def _trim(cache: Path) -> None:
     entries = []
-    for path in store.iterdir():
+    for path in cache.iterdir():
         with contextlib.suppress(FileNotFoundError):  # another process is trimming too
             status = path.stat()
             if path.suffix == _DONE:

@@ -3,27 +3,29 @@
 JAX takes compiler options only on an outermost `jit`, so the pure functions cannot carry them.
 """
 
+import concurrent.futures
 import contextlib
 import copyreg
 import functools
+import hashlib
 import os
 import pickle
 import re
+import uuid
 import zlib
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
-from jax.experimental.layout import Layout
 
 from jcmds.numerics import default_device, precise
-from jcmds.runtime import cache as store
+from jcmds.runtime import cache
 from jcmds.runtime.devices import n_cores
-from jcmds.runtime.fingerprint import fingerprint, settings
+from jcmds.runtime.fingerprint import LOCAL, LoadedCode, machine, settings, traces_for
 
 # XLA's options for a CPU, by the most pairs that a program will visit. A small fit is nearly all
 # compiling, and the first set compiles far more quickly than the last, for slower code.
@@ -42,14 +44,28 @@ class Pending(NamedTuple):
 
     program: Future
     outputs: Any = None  # their shapes and dtypes, unless it is being loaded
+    block: Any = None  # with code of the user's, the `checked_once` block in which it was traced
+    lowering: bytes | None = None  # and a hash of what that came to
 
 
+_code = LoadedCode()
+_block: ContextVar[tuple[LoadedCode, object] | None] = ContextVar("block", default=None)
 _programs: dict[Any, Pending] = {}
 _unknown_options: set[str] = set()
 
-# JAX compares this marker by identity, but pickles a copy. The arrays from a stored program would
-# then have types that match no others, and a `lax.cond` over them would fail.
-copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
+
+@contextlib.contextmanager
+def checked_once() -> Iterator[tuple[LoadedCode, object]]:
+    """A block, such as a fit, in which no code changes. Outside one, every call has to check."""
+    global _code
+    if (block := _block.get()) is None:
+        _code = code = _code if _code.is_unchanged() else LoadedCode()
+        block = code, object()
+    outer = _block.set(block)
+    try:
+        yield block
+    finally:
+        _block.reset(outer)
 
 
 @dataclass(frozen=True)
@@ -78,7 +94,7 @@ class Program:
         ahead = 2 * n_cores()  # no more arguments than this wait in memory
         for arguments in calls:
             program = program or self._ready(arguments)
-            futures.append(_workers().submit(call, program, arguments))
+            futures.append(_submit(call, program, arguments))
             if len(futures) > ahead:
                 futures[-ahead - 1].result()
         return [future.result() for future in futures]
@@ -87,20 +103,19 @@ class Program:
         """Begin to load or compile for arguments like these. A later call waits for the rest."""
         static, dynamic = self._split(arguments)
         leaves, tree = jax.tree.flatten(dynamic)
-        with jax.set_mesh(None):
-            device = default_device()
-            signature = self, static, tree, tuple(map(_outline, leaves)), settings()
-            if afresh or (found := _programs.pop((signature, device), None)) is None:
+        with jax.set_mesh(None), checked_once() as (code, block):
+            shapes = static, tree, tuple(map(_outline, leaves)), settings()
+            signature = self, shapes, default_device(), code
+            found = _programs.pop(signature, None)
+            if afresh or found is None or found.block not in (None, block):
                 if len(_programs) >= MOST_IN_MEMORY:
                     _programs.pop(next(iter(_programs)), None)
-                key = fingerprint(signature, device) if jax.process_count() == 1 else None
-                entry = store.read(key) if key and not afresh else None
-                found = (
-                    Pending(_workers().submit(_load, entry, device))
-                    if entry
-                    else self._compile(arguments, device, key)
-                )
-            _programs[signature, device] = found  # last, so that the longest unused goes first
+                name = code.fingerprint((self.function, precise, self._options(), shapes))
+                if name is None:
+                    found = self._retrace(arguments, len(leaves), found)._replace(block=block)
+                else:
+                    found = self._load_or_compile(arguments, code, name, afresh)
+            _programs[signature] = found  # last, so that the longest unused goes first
         return found
 
     def outputs(self, *arguments: Any) -> Any:
@@ -118,14 +133,45 @@ class Program:
         dynamic = [value for index, value in enumerate(arguments) if index not in self.static]
         return tuple(arguments[index] for index in self.static), dynamic
 
-    def _compile(self, arguments: tuple[Any, ...], device: Any, key: str | None) -> Pending:
-        # JAX's settings belong to a thread, so tracing stays on this one.
-        lowered = jax.jit(precise(self.function), static_argnums=self.static).lower(*arguments)
+    def _options(self) -> tuple[tuple[str, Any], ...]:
         options = EFFORTS[self.effort] | (SERIAL if self.serial else {})
-        options = options if device.platform == "cpu" else {}
-        return Pending(
-            _workers().submit(_compile_and_keep, lowered, options, key), lowered.out_info
-        )
+        return tuple(options.items()) if default_device().platform == "cpu" else ()
+
+    def _load_or_compile(
+        self, arguments: tuple[Any, ...], code: LoadedCode, name: str, afresh: bool
+    ) -> Pending:
+        key = _key(name) if name != LOCAL and jax.process_count() == 1 and cache.folder() else None
+        if key and not afresh and (entry := cache.read(key)):
+            takes = jax.tree.structure((tuple(self._split(arguments)[1]), {}))
+            return Pending(_submit(_load, entry, takes, default_device()))
+        function = precise(self.function)
+        if key and jax.config.jax_compilation_cache_dir:
+            # A program from JAX's own cache serializes without its code. A new name is never there.
+            function.__name__ += uuid.uuid4().hex
+        with traces_for(code):  # JAX's settings belong to a thread, so tracing stays on this one
+            lowered = jax.jit(function, static_argnums=self.static).lower(*arguments)
+        key = key if code.is_unchanged() else None
+        return Pending(_submit(_compile_and_keep, lowered, self._options(), key), lowered.out_info)
+
+    def _retrace(
+        self, arguments: tuple[Any, ...], n_leaves: int, earlier: Pending | None
+    ) -> Pending:
+        """Trace code of the user's anew, and compile it only if it has come out differently."""
+        function = jax.jit(precise(self.function), static_argnums=self.static, keep_unused=True)
+        with traces_for(object()):
+            lowered = function.lower(*arguments)
+        text = lowered.as_text()
+        # The text does not show a callback, or a constant that JAX has made a further argument.
+        whole = "callback" not in text and text.split("\n")[1].count("%arg") == n_leaves
+        lowering = hashlib.sha256(text.encode()).digest() if whole else None
+        if (
+            whole
+            and earlier
+            and (earlier.lowering, earlier.outputs) == (lowering, lowered.out_info)
+        ):
+            return earlier
+        program = _submit(_compile, lowered, self._options())
+        return Pending(program, lowered.out_info, lowering=lowering)
 
 
 def compiled(
@@ -138,9 +184,21 @@ def compiled(
     return Program(function, static, min(most for most in EFFORTS if work <= most), serial)
 
 
+def _submit(function: Callable[..., Any], *arguments: Any) -> Future:
+    """Run it on a worker, or here: once the main thread has ended, Python refuses every pool."""
+    with contextlib.suppress(RuntimeError):
+        return _workers().submit(function, *arguments)
+    future: Future = Future()
+    try:
+        future.set_result(function(*arguments))
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
 @functools.cache
-def _workers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(2, n_cores()), "jcmds")
+def _workers() -> concurrent.futures.Executor:
+    return concurrent.futures.ThreadPoolExecutor(max(2, n_cores()), "jcmds")
 
 
 if hasattr(os, "register_at_fork"):  # a child has the pool, but none of its threads
@@ -155,18 +213,39 @@ def _outline(leaf: Any) -> tuple[Any, ...]:
     return kind.shape, kind.dtype, spread
 
 
-def _compile_and_keep(lowered: Any, options: dict[str, Any], key: str | None) -> Any:
+def _key(name: str) -> str | None:
+    """The program's name in the cache, or None if this JAX cannot keep programs as we know how."""
+    with contextlib.suppress(ImportError, AttributeError):
+        _serializer()
+        return hashlib.sha256((name + machine(default_device())).encode()).hexdigest()
+    return None
+
+
+@functools.cache
+def _serializer() -> Any:
+    """The experimental part of JAX that the cache rests on."""
+    from jax.experimental import serialize_executable
+    from jax.experimental.layout import Layout
+
+    # JAX compares this marker by identity, but pickles a copy. The arrays from a cached program
+    # would then have types that match no others, and a `lax.cond` over them would fail.
+    copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
+    return serialize_executable
+
+
+def _compile_and_keep(lowered: Any, options: Any, key: str | None) -> Any:
     program = _compile(lowered, options)
-    if key and store.folder():
+    if key:
         with contextlib.suppress(Exception):  # not every backend can serialize
-            entry = "lapack" in lowered.as_text(), serialize_executable.serialize(program)
-            store.write(key, zlib.compress(pickle.dumps(entry), 1))
+            binary, _, gives = _serializer().serialize(program)
+            entry = "lapack" in lowered.as_text(), binary, gives
+            cache.write(key, zlib.compress(pickle.dumps(entry), 1))
     return program
 
 
-def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+def _compile(lowered: Any, options: Any) -> Any:
     """XLA drops options from time to time, and refuses one that it does not know."""
-    options = {name: value for name, value in options.items() if name not in _unknown_options}
+    options = {name: value for name, value in dict(options).items() if name not in _unknown_options}
     try:
         return lowered.compile(options)
     except jax.errors.JaxRuntimeError as error:
@@ -176,16 +255,16 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
         return _compile(lowered, options)
 
 
-def _load(entry: bytes, device: Any) -> Any:
-    needs_lapack, (code, takes, gives) = pickle.loads(zlib.decompress(entry))
+def _load(entry: bytes, takes: Any, device: Any) -> Any:
+    needs_lapack, binary, gives = pickle.loads(zlib.decompress(entry))
     if needs_lapack:
         _link_lapack(device)
-    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
+    return _serializer().deserialize_and_load(binary, takes, gives, device.client, [device])
 
 
 @functools.cache
 def _link_lapack(device: Any) -> None:
-    """JAX finds LAPACK when it first lowers a call to it. Without that, a stored call crashes."""
+    """JAX finds LAPACK when it first lowers a call to it. Without that, a cached call crashes."""
     factor = functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)
     with jax.default_device(device):
         jax.jit(factor).lower(np.ones((1, 1), np.float32))

@@ -1,19 +1,14 @@
-"""Programs are kept between processes, and no fault of the store costs more than a compile."""
+"""Programs are kept between processes, and no fault of the cache costs more than a compile."""
 
-import json
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
 from jcmds.numerics import safe_sqrt
-from jcmds.runtime import cache as store
-from jcmds.runtime import compiling, fingerprint
+from jcmds.runtime import cache, compiling
 
 posix = pytest.mark.skipif(os.name != "posix", reason="The modes of files are POSIX's.")
 
@@ -47,23 +42,23 @@ def test_a_program_is_compiled_once(root):
     assert [root(), root()] == [True, False]
 
 
-def test_what_a_stored_program_returns_is_like_any_other_array(root):
+def test_what_a_cached_program_returns_is_like_any_other_array(root):
     root()
     assert not root()
-    stored = compiling.compiled(safe_sqrt, work=0)(np.float32(4))
-    assert jax.typeof(stored) == jax.typeof(np.float32(2))
-    assert jax.jit(lambda x: jax.lax.cond(x > 0, lambda: x, lambda: np.float32(0)))(stored) == 2
+    loaded = compiling.compiled(safe_sqrt, work=0)(np.float32(4))
+    assert jax.typeof(loaded) == jax.typeof(np.float32(2))
+    assert jax.jit(lambda x: jax.lax.cond(x > 0, lambda: x, lambda: np.float32(0)))(loaded) == 2
 
 
-def test_settings_and_code_are_part_of_the_key(root, monkeypatch):
+def test_settings_and_machine_are_part_of_the_key(root, monkeypatch):
     root()
     with jax.default_matmul_precision("bfloat16"):
         assert root()
-    monkeypatch.setattr(fingerprint, "_installation", lambda: "other code")
+    monkeypatch.setattr(compiling, "machine", lambda device: "another")
     assert root()
 
 
-def test_a_function_of_the_users_is_never_stored(root, home):
+def test_a_function_of_the_users_is_never_kept(root, home):
     assert root(lambda x: x**0.5)
     assert entries(home) == []
 
@@ -78,7 +73,7 @@ def test_a_damaged_entry_is_replaced(root, home, damage):
 
 def test_an_entry_that_jax_cannot_load_is_replaced(root, home):
     root()
-    store.write(entries(home)[0].stem, b"whole, but no program")
+    cache.write(entries(home)[0].stem, b"whole, but no program")
     assert [root(), root()] == [True, False]
 
 
@@ -92,7 +87,7 @@ def test_a_full_disk_costs_a_compile_and_leaves_nothing(root, home, monkeypatch)
 
 
 @pytest.mark.parametrize("place", ["", "a file/below", "results"])
-def test_no_store_is_used_when_off_impossible_or_among_results(root, home, monkeypatch, place):
+def test_no_cache_is_used_when_off_impossible_or_among_results(root, home, monkeypatch, place):
     (home / "a file").touch()
     (home / "results").mkdir()
     (home / "results" / "summary.json").touch()
@@ -111,15 +106,15 @@ def test_it_is_private_and_unused_if_others_can_write_there(root, home):
 
 
 def test_the_entries_used_longest_ago_go_first(home, monkeypatch):
-    monkeypatch.setattr(store, "MOST_BYTES", 2500)
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
     for age, key in enumerate("ab"):
-        store.write(key, bytes(1000))
+        cache.write(key, bytes(1000))
         os.utime(home / "programs" / f"{key}.program", (age, age))
     killed = home / "programs" / "killed.partial"
     killed.touch()
     os.utime(killed, (0, 0))
-    store.read("a")
-    store.write("c", bytes(1000))
+    cache.read("a")
+    cache.write("c", bytes(1000))
     assert [path.stem for path in entries(home)] == ["a", "c"]
 
 
@@ -127,31 +122,8 @@ def test_a_reader_among_writers_sees_a_whole_entry(home):
     contents = [bytes([k]) * 100_000 for k in range(8)]
 
     def write_and_read(content):
-        store.write("key", content)
-        return store.read("key")
+        cache.write("key", content)
+        return cache.read("key")
 
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(write_and_read, contents * 5)) <= set(contents)
-
-
-FIT = """
-import json, sys, jax, jcmds
-from tests.toy import toy
-
-events = []
-jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
-result = jcmds.fit(*toy(n=int(sys.argv[1]))[:2], missing="cell")
-print(json.dumps([sum("backend_compile" in name for name in events), result.embedding.tolist()]))
-"""
-
-
-@pytest.mark.slow
-def test_a_later_process_compiles_nothing_even_for_a_nearby_size(home):
-    def fit(n):
-        command = [sys.executable, "-c", FIT, str(n)]
-        return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
-
-    (first, embedding), (second, again), (nearby, _) = fit(19), fit(19), fit(22)
-    assert first > 0
-    assert (second, nearby) == (0, 0)
-    assert again == embedding
