@@ -39,23 +39,14 @@ def check(args: argparse.Namespace, study: Study) -> None:
         return
 
     table = _table(args, study)
-    for flag, names in {
-        "color": [args.color],
-        "shape": [args.shape],
-        "arrows": args.arrows,
-    }.items():
+    named = {"color": [args.color], "shape": [args.shape], "arrows": args.arrows}
+    for flag, names in named.items():
         if absent := [name for name in names or () if name is not None and name not in table]:
             has = f"It has {listing(table.columns, 30)}." if table.shape[1] else "Give --known."
             raise InputError(f"--{flag} names {listing(absent)}, which the sheet lacks. {has}")
-    nothing = np.empty((len(table), 0))
-    objects = Points(
-        labels=list(table.index),
-        embedding=nothing,
-        imputed=nothing,
-        gaps=nothing,
-        known_coordinates=nothing,
-        features=(),
-    )
+    arrays = ("embedding", "imputed", "gaps", "known_coordinates")
+    empty: dict[str, Any] = dict.fromkeys(arrays, np.empty((len(table), 0)))
+    objects = Points(labels=list(table.index), features=(), **empty)
     sheet = Variables(objects, table)
     default = False if study.known is None else study.known.columns[0]
     panel.read_groups(sheet, args.color or default, args.shape, args.ellipses)

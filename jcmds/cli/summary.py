@@ -4,42 +4,33 @@ import argparse
 import datetime
 import os
 import signal
-import warnings
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jcmds.cli import evidence, pictures, terminal
+from jcmds.analysis import blocks
+from jcmds.cli import pictures, significance, terminal
 from jcmds.cli.arguments import FLAGS
-from jcmds.cli.evidence import Evidence
 from jcmds.cli.inputs import Study
 from jcmds.fitting.result import Result
-from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.results.advice import advice
-from jcmds.results.agreement import agreement as agreement
+from jcmds.results.agreement import agreement
 from jcmds.results.leftovers import LITTLE, leftovers
 from jcmds.results.misfit import Misfit, kept_limit
 from jcmds.results.points import Placement, Points, axis_names
-from jcmds.saving import exact, folder
+from jcmds.saving import folder
 
 _SHOWN = 4  # imputed values for each feature, and discounted pairs
-_SAMPLED = 300  # objects whose pairs stand for all, after a landmark fit
 _MAIN_FILES = ("map.", "saliences.", "embedding.", "adjusted.", "imputed.")
 
 
 def finish(points: Result | Placement, args: argparse.Namespace, source: Any = None) -> None:
     """The `source` of a fit is its `Study`, or else its dissimilarities."""
-    tests: dict[str, str] = {}
-    extras = {}
+    tests, extras = {}, {}
     if isinstance(points, Result):
-        study = source if isinstance(source, Study) else None
-        found = evidence.of_study(points, study) if study else evidence.of_pairs(points, source)
-        tests = {"Explains": _explains(found)}
-        extras = {"permanova.csv": partial(_write_tests, found)} if found.tests else {}
-        extras |= pictures.extras(points, args, study)
+        tests, extras = significance.describe(points, source)
+        extras |= pictures.extras(points, args, source if isinstance(source, Study) else None)
     with terminal.on_interrupt(signal.default_int_handler):  # a save clears up after itself
         saved = folder.save(points, args.out, extras)
     if args.quiet:
@@ -54,7 +45,7 @@ def finish(points: Result | Placement, args: argparse.Namespace, source: Any = N
 
 
 def _fit(result: Result, source: Any, tests: dict[str, str]) -> dict[str, str]:
-    misfit = _misfit(result, source)
+    misfit = None if result.raters else _misfit(result, source)
     effects = ", ".join(f"{name} {size:.2f}" for name, size in result.effect_sizes.items())
     by_position = "The sheet's rows were matched to the objects by position, for want of labels."
     ending = {"converged": "converged", "small_decrease": "stopped at --min-decrease"}
@@ -75,17 +66,12 @@ def _fit(result: Result, source: Any, tests: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _misfit(result: Result, source: Any) -> Misfit | None:
-    if result.raters is not None:
-        return None
-    with warnings.catch_warnings(action="ignore"):  # the fit has given them
-        if not isinstance(source, Study):
-            return Misfit.of(result, source)
-        if source.dissimilarities is not None:
-            return Misfit.of(result, source.dissimilarities, source.options.get("weights"))
-        rows = np.random.default_rng(0).permutation(len(result.labels))[:_SAMPLED]
-        square = Metric(source.features, source.metric).between(rows, rows)
-        return Misfit(result, Observed(square, None, None, len(rows)), rows)
+def _misfit(result: Result, source: Any) -> Misfit:
+    pairs = significance.pairs_of(source)
+    if isinstance(pairs, Observed):
+        return Misfit.of(result, pairs)
+    rows = blocks.sample(np.arange(len(result.labels)))
+    return Misfit(result, blocks.among(pairs, rows), rows)
 
 
 def _ranges(result: Result) -> str:
@@ -118,51 +104,17 @@ def _stress(result: Result, misfit: Misfit | None) -> str:
         text += f", an estimate from {len(result.landmarks):,} landmarks"
     if misfit is not None and (limit := kept_limit(result)) is not None:
         share, stress1 = misfit.within(limit)
-        text += (
-            f"\n{stress1:.3g} over the {share:.1%} of pairs that kept at least half their weight"
-        )
+        text += f"\n{stress1:.3g} over the {share:.1%} of pairs that kept half their weight or more"
     return text
 
 
-def _explains(found: Evidence) -> str:
-    shares, tests = found.shares, found.tests
-    if shares is None or tests is None:
-        return found.obstacle and f"not tested: {found.obstacle}"
-    lines = []
-    for name, df, share, p in zip(shares.feature_names, shares.df, shares.r2, tests.p, strict=True):
-        chance = "" if np.isnan(p) else f" (p = {p:.3f})"
-        lines.append(f"{name} {share:.1%}{chance}" if df else f"{name} nothing beyond the others")
-    basis = "of the dissimilarities' variation" + ", each given the others" * (len(lines) > 1)
-    basis += " (PERMANOVA"
-    if shares.n_left_out:
-        basis += f" on {shares.n_objects:,} of {shares.n_objects + shares.n_left_out:,} objects"
-    if tests.n_objects < shares.n_objects:
-        basis += f"; p from {tests.n_objects:,} at random"
-    return f"{', '.join(lines)}\n{basis})"
-
-
-def _write_tests(found: Evidence, path: Path) -> None:
-    shares, tests = found.shares, found.tests
-    assert shares is not None
-    assert tests is not None
-    columns: dict[str, Any] = {"df": shares.df, "r2": shares.r2, "f": shares.f, "p": tests.p}
-    columns |= {"n_objects": shares.n_objects, "n_objects_for_p": tests.n_objects}
-    columns |= {"n_permutations": tests.n_permutations}
-    table = np.array(np.broadcast_arrays(*columns.values()), object).T
-    names = exact.cells([str(name) for name in shares.feature_names])
-    exact.write_array(path, table, ["feature", *columns], [names])
-
-
 def _left(result: Result) -> str:
-    if not (left := leftovers(result)):
-        return f"taken out: no known feature explains {LITTLE:.0%} of any axis" * bool(
-            result.features
-        )
-    wholes = result.left_in_map
-    shares = (
-        f"{each.name} still explains {each} ({wholes[each.name]:.0%} of the map)" for each in left
-    )
-    return "\n".join([*shares, "The adjusted map has no linear trace of the known features."])
+    wholes, lines = result.left_in_map, []
+    for left in leftovers(result):
+        lines.append(f"{left.name} still explains {left} ({wholes[left.name]:.0%} of the map)")
+    if lines:
+        return "\n".join([*lines, "The adjusted map has no linear trace of the known features."])
+    return f"taken out: no known feature explains {LITTLE:.0%} of any axis" * bool(wholes)
 
 
 def _raters(result: Result) -> dict[str, str]:
@@ -171,7 +123,7 @@ def _raters(result: Result) -> dict[str, str]:
     stresses = map("{} {:.3g}".format, result.raters, result.rater_stress)
     regions = "say where other raters would put each object, and nothing of the model's misfit"
     return {
-        "Raters": "\n".join([f"{len(result.raters)}, with normalized stress:", *stresses]),
+        "Raters": "\n".join([f"{len(result.raters)}, each with its normalized stress:", *stresses]),
         "Regions": regions * (result.covariances is not None),
     }
 

@@ -1,15 +1,12 @@
 """Pictures that show how far to trust a fit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jcmds.errors import InputError
-from jcmds.plot import views
 from jcmds.plot.common import (
     MAX_DOTS,
     all_results,
@@ -17,15 +14,11 @@ from jcmds.plot.common import (
     count_along,
     dot_style,
     footnote,
-    literal,
     minimized,
-    shorten,
 )
 from jcmds.results.agreement import agreeing, agreement
 from jcmds.results.misfit import Misfit
 from jcmds.results.record import Record
-
-_WORST = 10  # objects in the overview
 
 
 def shepard(
@@ -114,39 +107,3 @@ def stress_by_dimension(results: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="components", ylabel="stress")
     count_along(ax)
     return ax
-
-
-def overview(fits: Sequence[Record], suggested: int, misfit: Misfit, shares: pd.Series) -> Figure:
-    """The figure of `jcmds check`: all the fits' stress, and the rest for the one of `misfit`.
-
-    `shares` holds each object's share of its stress, by label and largest first.
-    """
-    result, count = misfit.result, misfit.result.embedding.shape[1]
-    figure = Figure(figsize=(9, 7), layout="constrained")
-    (by_dimension, pairs), (objects, starts) = figure.subplots(2, 2)
-    title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}".replace("\n", " ")
-    literal([figure.suptitle(title, size="medium", weight="bold")])
-
-    stress = [fit.stress1 for fit in fits]
-    by_dimension.plot(range(1, len(fits) + 1), stress, "o-")
-    by_dimension.plot(suggested, stress[suggested - 1], "o", ms=13, mfc="none", label="suggested")
-    by_dimension.update_datalim([(1, 0)])
-    by_dimension.set(xlabel="dimensions", ylabel="Stress-1")
-    by_dimension.legend(frameon=False)
-    count_along(by_dimension)
-
-    worst = shares.iloc[:_WORST]
-    objects.barh(range(len(worst)), worst.to_numpy())
-    objects.axvline(1 / len(shares), color="C1", label="an even share")
-    objects.set_yticks(range(len(worst)), [shorten(str(label), 24) for label in worst.index])
-    objects.set(xlabel="share of the stress", ylim=(len(worst) + 0.7, -0.7))
-    objects.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    objects.legend(loc="lower right", frameon=False, borderaxespad=0)
-    literal(objects.get_yticklabels())
-
-    _shepard(misfit, pairs)
-    restarts(result, ax=starts)
-    titles = "Stress by dimension", "Shepard diagram", "Worst-fitted objects", "Starts"
-    for ax, title in zip(figure.axes, titles, strict=True):
-        ax.set_title(title, size="medium")
-    return figure

@@ -67,11 +67,14 @@ def quality(points: Points, axes: Sequence[int]) -> list[str]:
     is_whole = not points.features and points.specificities is None
     is_whole &= len(axes) == points.embedding.shape[1]
     text = f"Stress-1 {'≈' if points.stress_is_estimate else '='} {points.stress1:.3g}"
-    text = text if is_whole else f"whole model's {text}"
+    text = text if is_whole else f"model's {text}"
     if (shares := points.explained_variance_ratio) is not None:
         text = f"{shares[list(axes)].sum():.0%} of {_variation(points)}; {text}"
-    discounted = 0 if points.discounts is None else len(points.discounts)
-    return [text[0].upper() + text[1:], *["Discounted pairs count in full here"] * bool(discounted)]
+    discounted = points.discounts is not None and len(points.discounts) > 0
+    return [
+        text[0].upper() + text[1:],
+        *["(counting in full the pairs that the loss discounted)"] * discounted,
+    ]
 
 
 def headline(points: Points) -> str:

@@ -26,7 +26,7 @@ def warn_about(result: Record) -> None:
             FitWarning,
         )
     warn_if_much_left(result)
-    if result.beliefs is None:  # otherwise held-out values have judged the imputations
+    if result.beliefs is None and result.gaps.any():  # with beliefs, held-out values have judged
         _warn_about_free_gaps(result)
     warn_if_degenerate(result)
 
@@ -42,43 +42,26 @@ def warn_if_much_left(result: Record) -> None:
 
 
 def _warn_about_free_gaps(result: Record) -> None:
-    idle = _features_without_effect(result)
-    for name in idle:
-        warn(
-            f"B is nearly singular: {listing([name])} has almost no effect of its own on the "
-            "dissimilarities, so its imputed values mean nothing. Use missing='auto'.",
-            FitWarning,
-        )
-    if wild := [name for name in _wildly_imputed(result) if name not in idle]:
+    known, radius, wild = result.coded, np.sqrt(result.configuration.var(0).sum()), []
+    spread = np.nanstd(encode(result.features, result.imputed, result.gaps), axis=0)
+    rows = result.effects * spread[:, None]
+    for column in np.flatnonzero(result.gaps.any(0)):
+        feature, gaps = result.features[column], result.gaps[:, column]
+        span = spans(result.features)[column]
+        others = np.delete(rows, span, axis=0)
+        own = rows[span] - rows[span] @ np.linalg.pinv(others, rcond=1e-8) @ others
+        distance = np.sqrt(np.mean((known[gaps, span] - known[~gaps, span].mean()) ** 2))
+        if np.linalg.norm(own) < NO_EFFECT * radius:
+            warn(
+                f"B is nearly singular: {listing([feature.name])} has almost no effect of its own "
+                "on the dissimilarities, so its imputed values mean nothing. Use missing='auto'.",
+                FitWarning,
+            )
+        elif feature.levels is None and distance > WILD * spread[span.start]:
+            wild.append(feature.name)
+    if wild:
         warn(
             f"The imputed values of {listing(wild)} lie far outside the observed ones, so they "
             "have soaked up misfit. Use missing='auto', or check them with jcmds.cross_validate.",
             FitWarning,
         )
-
-
-def _features_without_effect(result: Record) -> list[object]:
-    """Those with gaps whose rows of B are nearly a combination of the other features' rows."""
-    known = encode(result.features, result.imputed, result.gaps)
-    rows = result.effects * np.nanstd(known, axis=0)[:, None]
-    radius = np.sqrt(result.configuration.var(0).sum())
-    idle: list[object] = []
-    for feature, span, gaps in zip(
-        result.features, spans(result.features), result.gaps.T, strict=True
-    ):
-        others = np.delete(rows, span, axis=0)
-        own = rows[span] - rows[span] @ np.linalg.pinv(others, rcond=1e-8) @ others
-        if gaps.any() and np.linalg.norm(own) < NO_EFFECT * radius:
-            idle.append(feature.name)
-    return idle
-
-
-def _wildly_imputed(result: Record) -> list[object]:
-    wild: list[object] = []
-    known, features = result.coded, result.features
-    for feature, span, gaps in zip(features, spans(features), result.gaps.T, strict=True):
-        if feature.levels is None and gaps.any():
-            observed, imputed = known[~gaps, span], known[gaps, span]
-            if np.sqrt(np.mean((imputed - observed.mean()) ** 2)) > WILD * observed.std():
-                wild.append(feature.name)
-    return wild

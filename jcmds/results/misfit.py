@@ -8,10 +8,9 @@ import jax
 import numpy as np
 
 from jcmds.errors import InputError
-from jcmds.fitting import curvilinear
 from jcmds.inputs.join import join
 from jcmds.inputs.observed import Observed, read_observed
-from jcmds.model.weightings import WEIGHTINGS
+from jcmds.model.weightings import WEIGHTINGS, falling_weights
 from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 
@@ -44,7 +43,7 @@ class Misfit:
                 "Each rater has distances of their own, so this needs a result of fit. For one of "
                 "indscal, see its rater_stress."
             )
-        observed = read_observed(dissimilarities, weights, result.settings["level"])
+        observed = read_observed(dissimilarities, weights, result.settings["level"], screen=False)
         return cls(result, observed, join(observed.names, result.labels, "the fit").rows)
 
     def sample(self, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +88,7 @@ class Misfit:
             fitted = np.sqrt(np.sum((points[first] - points[second]) ** 2, axis=1) + own)
             weights = np.ones(1) if all_weights is None else all_weights[index]
             if (radius := result.settings.get("radius")) is not None:  # that of the last round
-                weights = curvilinear.falling_weights(fitted, radius)
+                weights = falling_weights(fitted, radius)
             if (disparities := result.disparities) is None:
                 targets = transform(result.transformation, given)
             else:

@@ -38,21 +38,6 @@ def test_shepard_refuses_other_objects(ax):
         plot.shepard(example(), pd.DataFrame(1 - np.eye(3), labels, labels), ax=ax)
 
 
-def test_convergence_measures_from_the_lowest_stress_of_all(ax):
-    slow = example(history=np.array([0.9, 0.5, 0.2]), n_passes=1200)
-    plot.convergence({"_quick": example(), r"$\slow{$": slow}, ax=ax)
-    ax.figure.draw_without_rendering()
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), [0.8, 0.2, 0.01, np.nan])
-    np.testing.assert_allclose(ax.lines[1].get_ydata(), [0.8, 0.4, 0.1])
-    names = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert names == ["_quick (5 passes)", r"$\slow{$ (1,200 passes)"]
-
-
-def test_convergence_draws_a_fit_that_took_no_step(ax):
-    plot.convergence(example(history=np.array([0.1])), ax=ax).figure.draw_without_rendering()
-    assert len(ax.lines) == 1
-
-
 def test_restarts_are_ranked_and_failures_counted(ax):
     best, rest = plot.restarts(example(), ax=ax).lines
     assert best.get_xydata().tolist() == [[1, 0.1], [2, 0.1]]
@@ -66,11 +51,10 @@ def test_stress_by_dimension_takes_fits_or_a_cross_validation(ax):
     assert [line.get_xydata().tolist() for line in ax.lines] == [[[1, 0.4], [3, 0.1]]] * 2
 
 
-@pytest.mark.parametrize("draw", [plot.convergence, plot.stress_by_dimension])
 @pytest.mark.parametrize("results", [[], {}, {"a": 1}, 3])
-def test_anything_but_results_is_refused(ax, draw, results):
+def test_anything_but_results_is_refused(ax, results):
     with pytest.raises(InputError, match="needs a"):
-        draw(results, ax=ax)
+        plot.stress_by_dimension(results, ax=ax)
 
 
 def test_the_loss_is_named(ax):

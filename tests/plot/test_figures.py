@@ -123,7 +123,7 @@ def test_row_numbers_are_not_taken_for_labels_that_count_from_one(ax):
 
 def test_taken_out_stands_only_over_a_map_from_which_it_is():
     (alone,) = compose(taken_out(example(40))).axes
-    assert alone.get_title() == "With age and site taken out\nWhole model's Stress-1 = 0.316"
+    assert alone.get_title() == "With age and site taken out\nModel's Stress-1 = 0.316"
     result = confounded()
     left, right = compose(result).axes
     share = np.corrcoef(result.coded[:, 0], result.embedding[:, 0])[0, 1] ** 2

@@ -123,7 +123,7 @@ def test_other_components_can_be_chosen(ax):
     drawn = sorted(ax.collections[0].get_offsets().tolist())
     assert drawn == sorted(result.embedding[:, [2, 0]].tolist())
     assert ax.get_xlabel() == "dim3 (10.0% of the remaining variation)"
-    assert ax.get_title().endswith("40% of the remaining variation; whole model's Stress-1 = 0.316")
+    assert ax.get_title().endswith("40% of the remaining variation; model's Stress-1 = 0.316")
 
 
 def test_a_huge_map_says_that_it_is_a_sample(ax):

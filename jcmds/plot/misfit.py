@@ -1,3 +1,0 @@
-"""Moved to results/misfit.py."""
-
-from jcmds.results.misfit import Misfit as Misfit
