@@ -90,6 +90,13 @@ def read_new_table(
     return _table(joined, features, list(map(_conformed, found, features)))
 
 
+def read_gaps(known: Any, objects: Sequence[Hashable]) -> tuple[Labels, np.ndarray]:
+    """The labels and the gaps (N, k) of a table that may as yet be too empty for a fit."""
+    joined = join_table(known, objects, "known", absent="allow", strict=True)
+    gaps = [_tidied(joined.column(name), declared=False).gaps for name in joined.vectors]
+    return joined.labels, np.array(gaps, dtype=bool).reshape(-1, len(objects)).T
+
+
 def _declared(categorical: Any, names: list[Hashable]) -> list[Hashable]:
     """The names of the columns declared categorical, by name or else by position."""
     if categorical is None:

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError, listing
-from jcmds.inputs.columns import Column as Cells
-from jcmds.inputs.columns import join_table, join_vector
+from jcmds.inputs.columns import Column, join_table, join_vector
 from jcmds.inputs.features import to_days, to_times
 from jcmds.results.points import Points
 
@@ -37,7 +36,7 @@ class Variable:
     is_time: bool = False
 
     @classmethod
-    def of(cls, column: Cells) -> Self:
+    def of(cls, column: Column) -> Self:
         name, series = "" if column.name is None else str(column.name), pd.Series(column.values)
         present, imputed = series.notna().to_numpy(), np.zeros(len(series), bool)
         if column.order is not None:
@@ -96,7 +95,7 @@ class Variables:
         points = self._points
         if isinstance(wanted, Hashable) and wanted in points.feature_names:
             index = points.feature_names.index(wanted)
-            column = Cells(wanted, points.imputed[:, index], points.features[index].levels)
+            column = Column(wanted, points.imputed[:, index], points.features[index].levels)
             return replace(Variable.of(column), imputed=points.gaps[:, index])
         if isinstance(wanted, Hashable) and wanted in self.names:
             return Variable.of(self._table.column(wanted))
@@ -106,9 +105,6 @@ class Variables:
                 f"({listing(self.names, 30) or 'there are none'}), not {wanted!r:.60}."
             )
         return Variable.of(join_vector(wanted, points.labels, option, absent="allow"))
-
-
-Column, Sheet = Variable, Variables
 
 
 def _number(value: float, digits: int) -> str:

@@ -17,7 +17,8 @@ def align(result: AnyRecord, reference: Points) -> AnyRecord:
     """Rotate, reflect and shift a map to lie on another: a Procrustes match without scaling.
 
     The match is by least squares over the objects whose labels they share. Every fitted distance
-    stays as it was, and `place` puts new objects on the moved map.
+    stays as it was, and `place` puts new objects on the moved map. The axes of an `indscal`
+    result carry its saliences, so they are only reordered and reflected.
 
     Args:
         result: The fit to move, with an embedding of shape (N, p).
@@ -25,7 +26,8 @@ def align(result: AnyRecord, reference: Points) -> AnyRecord:
             their objects are matched by position.
 
     Returns:
-        A copy of `result` with its embedding moved.
+        A copy of `result` with its embedding moved, and without `explained_variance_ratio`, which
+        was that of the old axes.
 
     Raises:
         InputError: The maps differ in their number of components, or share too few labels.
@@ -47,7 +49,7 @@ def align(result: AnyRecord, reference: Points) -> AnyRecord:
             f"have {n_common}."
         )
     own, target = result.embedding[rows >= 0], reference.embedding[rows[rows >= 0]]
-    rotation = _best_rotation(own, target)
+    rotation = _best_rotation(own, target, result)
     return _moved(result, rotation, target.mean(0) - own.mean(0) @ rotation)
 
 
@@ -56,16 +58,27 @@ def keep_orientation(result: AnyRecord, init: Any) -> AnyRecord:
     if not isinstance(init, Record):
         return result
     target = init.embedding[join(result.labels, init.labels, "init").rows]
-    return _moved(result, _best_rotation(result.embedding, target), 0.0)
+    return _moved(result, _best_rotation(result.embedding, target, result), 0.0)
 
 
-def _best_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
-    left, _, right = np.linalg.svd((points - points.mean(0)).T @ (target - target.mean(0)))
-    return left @ right
+def _best_rotation(points: np.ndarray, target: np.ndarray, result: Record) -> np.ndarray:
+    cross = (points - points.mean(0)).T @ (target - target.mean(0))
+    if result.saliences is None:
+        left, _, right = np.linalg.svd(cross)
+        return left @ right
+    from scipy.optimize import linear_sum_assignment
+
+    order = linear_sum_assignment(np.abs(cross), maximize=True)[1]
+    return np.copysign(np.eye(len(cross))[order], cross)
 
 
 def _moved(result: AnyRecord, rotation: np.ndarray, shift: np.ndarray | float) -> AnyRecord:
-    trilaterated, p = result.trilaterated, len(rotation)
-    if trilaterated is not None:
-        trilaterated = np.hstack([trilaterated[:, :p] @ rotation + shift, trilaterated[:, p:]])
-    return replace(result, embedding=result.embedding @ rotation + shift, trilaterated=trilaterated)
+    p = len(rotation)
+    changes: dict[str, Any] = {"embedding": result.embedding @ rotation + shift}
+    if (points := result.trilaterated) is not None:
+        changes["trilaterated"] = np.hstack([points[:, :p] @ rotation + shift, points[:, p:]])
+    if (saliences := result.saliences) is not None:
+        changes["saliences"] = np.hstack([saliences[:, :p] @ np.abs(rotation), saliences[:, p:]])
+    if result.covariances is not None:
+        changes["covariances"] = rotation.T @ result.covariances @ rotation
+    return replace(result, explained_variance_ratio=None, **changes)

@@ -31,6 +31,22 @@ def test_a_map_is_laid_on_another_by_their_common_labels():
     assert not np.allclose(moved.embedding, aligned.embedding)
 
 
+def test_axes_with_saliences_are_only_reordered_and_reflected():
+    result = dataclasses.replace(
+        example(),
+        saliences=np.array([[1.0, 2, 3, 4]]),
+        covariances=np.tile([[1.0, 0.5], [0.5, 4]], (15, 1, 1)),
+        explained_variance_ratio=np.array([0.5, 0.2]),
+    )
+    swapped = result.embedding[:, ::-1] * [1, -1]
+    reference = dataclasses.replace(example(), embedding=swapped @ [[1, 0.1], [-0.1, 1]])
+    aligned = jcmds.align(result, reference)
+    np.testing.assert_allclose(np.ptp(aligned.embedding - swapped, axis=0), 0, atol=1e-12)
+    assert aligned.saliences.tolist() == [[2, 1, 3, 4]]
+    assert aligned.covariances[0].tolist() == [[4, -0.5], [-0.5, 1]]
+    assert aligned.explained_variance_ratio is None
+
+
 def test_nothing_is_scaled():
     result = example()
     larger = dataclasses.replace(result, embedding=5 * result.embedding)
