@@ -16,7 +16,7 @@ from jcmds.results.record import Record
 
 # In inches. Placing the panels by hand takes half the time of a layout engine.
 _ALONE, _PAIRED = 4.2, 3.4
-_LEFT, _BOTTOM, _LINE = 0.8, 0.55, 0.18
+_LEFT, _BOTTOM, _LINE = 0.9, 0.55, 0.18
 
 
 def save_map(result: Record, path: str | os.PathLike[str]) -> None:

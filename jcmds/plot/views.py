@@ -57,7 +57,8 @@ def claim(points: Points, adjusted: bool, axes: Sequence[int]) -> str:
     count = max(1, int(np.sum(np.cumsum([len(name) + 2 for name in names]) <= _ROOM)))
     names[count:] = [f"{len(names) - count} more"] * (len(names) > count)
     taken = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "nothing"
-    return f"{'Adjusted, with' if adjusted else 'With'} {taken} taken out"
+    # Adjusting makes groups' means equal, and their shapes may still differ plainly.
+    return f"Adjusted: no linear trace of {taken}" if adjusted else f"With {taken} taken out"
 
 
 def quality(points: Points, axes: Sequence[int]) -> list[str]:

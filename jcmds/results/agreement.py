@@ -30,5 +30,5 @@ def agreement(result: Record) -> str:
     text = f"only 1 of {n_starts} starts found this map"
     if result.restart_difference is not None:
         rival = result.restart_difference[np.argsort(result.restart_stress)[1]]
-        text += f"; the next best has a Procrustes disparity of {rival:.2f}" * bool(rival >= 0)
+        text += f"; the next best has a Procrustes disparity of {rival:#.2g}" * bool(rival >= 0)
     return text

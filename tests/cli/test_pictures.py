@@ -42,7 +42,7 @@ def test_the_flags_reach_every_file(fitted):
     flags = "--color mass --shape diet --ellipses --arrows mass --map both --svg --pdf --out map"
     assert main(["fit", *FILES, *flags.split()]) == 0
     texts = [node.text for node in ElementTree.parse("map/map.svg").findall(".//{*}text")]
-    assert {"diet", "oats", "Adjusted, with age taken out"} <= set(texts)
+    assert {"diet", "oats", "Adjusted: no linear trace of age"} <= set(texts)
     unexplained = np.linalg.lstsq(np.c_[np.ones(N), RESULT.embedding], np.arange(N))[1][0]
     assert f"R² = {1 - unexplained / N / np.arange(N).var():.2f}" in texts
     assert Path("map/map.pdf").read_bytes().startswith(b"%PDF")

@@ -128,7 +128,7 @@ def test_taken_out_stands_only_over_a_map_from_which_it_is():
     left, right = compose(result).axes
     share = np.corrcoef(result.coded[:, 0], result.embedding[:, 0])[0, 1] ** 2
     assert left.get_title().startswith(f"age still explains {share:.0%} of dim1")
-    assert right.get_title() == "Adjusted, with age and site taken out"
+    assert right.get_title() == "Adjusted: no linear trace of age and site"
     for ax, points in ((left, result.embedding), (right, result.adjusted)):
         assert sorted(ax.collections[0].get_offsets().tolist()) == sorted(points.tolist())
 
