@@ -1,5 +1,6 @@
 """The command line. Until the arguments are parsed, it imports only the standard library."""
 
+import argparse
 import atexit
 import functools
 import gc
@@ -24,12 +25,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Python sees Ctrl-C only between compiled calls, and some libraries swallow it.
         with terminal.on_interrupt(signal.SIG_DFL), warnings.catch_warnings():
-            warnings.showwarning = functools.partial(_show, args.quiet)
+            warnings.showwarning = functools.partial(_show, args)
             warnings.simplefilter("default", InputWarning)
             warnings.simplefilter("default", FitWarning)
+            warnings.filterwarnings("ignore", module="openpyxl|rdata")  # of styles and classes
             importlib.import_module(f"jcmds.cli.{args.command}").run(args)
     except InputError as error:
-        terminal.complain("error", error)
+        from jcmds.cli.remedies import with_remedy
+
+        terminal.complain("error", with_remedy(error, args))
         return 2
     except (OSError, MemoryError) as error:
         terminal.complain("error", str(error) or "There is not enough memory.")
@@ -39,10 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show(quiet: bool, message: object, category: type[Warning], *_: object) -> None:
-    from jcmds.inputs.dates import DateNote
+def _show(args: argparse.Namespace, message: object, category: type[Warning], *_: object) -> None:
+    from jcmds.cli.remedies import NOTES, with_remedy
 
-    if category is not DateNote:
-        terminal.complain("warning", message)
-    elif not quiet:
+    if category not in NOTES:
+        terminal.complain("warning", with_remedy(message, args))
+    elif not args.quiet:
         terminal.say("Note", terminal.in_flags(str(message), FLAGS))

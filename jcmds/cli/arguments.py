@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from jcmds import __version__
 from jcmds.cli import flags
-from jcmds.cli.flags import HINTS
+from jcmds.cli.flags import FILE_FLAGS
 
 # The keywords whose flags are not spelled as they are.
 _RENAMED = {
@@ -52,12 +52,11 @@ _NEEDS = {
     "absolute": ("correlations",),
     "bandwidth": ("kernel",),
     "join": ("n_neighbors", "radius"),
-    **{f"known_{hint}": ("known",) for hint in (*HINTS, "id_column")},
-    **{f"weights_{hint}": ("weights",) for hint in (*HINTS, "pair_columns")},
+    **{f"{of}_{hint}": (of,) for of in ("known", "weights") for hint in FILE_FLAGS[f"{of}_"]},
 }
 _EXCLUDES = {
-    "metric": ("similarities", "correlations", "pair_columns"),
-    "reference": ("pair_columns",),
+    "metric": ("similarities", "correlations", "pair_columns", "triangle", "with_diagonal"),
+    "reference": ("pair_columns", "triangle", "with_diagonal"),
     "features": ("exclude",),
     "similarities": ("correlations",),
     "n_neighbors": ("radius",),
@@ -81,6 +80,8 @@ examples:
   jcmds fit unifrac.qza --known metadata.tsv --columns run --categorical run
   jcmds fit counts.tsv --transpose --metric braycurtis --level ordinal
   jcmds fit cells.csv --metric euclidean --columns donor --landmarks auto
+  jcmds fit distances.csv --known samples.csv --columns batch --test diet --strata cage
+  jcmds fit ann.csv ben.csv eva.csv --bootstrap 200      a file for each rater
   jcmds fit ratings.xlsx --similarities --maximum 10"""
 _PLACE_EXAMPLES = """\
 examples:
@@ -133,9 +134,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if not args.command:
         parser.print_help(sys.stderr)
         parser.exit(2)
-    if args.command == "fit":
-        args.file = args.files[0]
-    _check_combination(args, used)
+    own = set(vars(args))
+    for other in commands.choices.values():  # a flag that the command lacks was not given
+        vars(args).update({a.dest: None for a in other._actions if a.dest not in args})
+    args.files = args.files or [args.file]
+    args.file = args.files[0]
+    _check_combination(args, own, used)
     if args.quiet and args.progress is None:
         args.progress = False
     return args
@@ -152,22 +156,25 @@ def _unknown(word: str, parser: argparse.ArgumentParser) -> str:
     return f"there is no flag {name}" + "".join(f" (did you mean {flag}?)" for flag in close)
 
 
-def _check_combination(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    given = {name for name, value in vars(args).items() if value is not None and value is not False}
-    given -= {"columns"} if vars(args).get("columns") == [] else set()
+def _check_combination(
+    args: argparse.Namespace, own: set[str], parser: argparse.ArgumentParser
+) -> None:
+    given = {
+        name for name, value in vars(args).items() if value not in (None, []) and value is not False
+    }
     if "n_bootstrap" in given and len(args.files) == 1:
         parser.error("--bootstrap resamples raters, so it needs a FILE for each")
-    if "n_landmarks" in given and len(vars(args).get("files", ())) > 1:
+    if "n_landmarks" in given and len(args.files) > 1:
         parser.error("--landmarks cannot be combined with several FILEs")
-    if "test" in given and (both := set(args.test) & set(args.columns or ())):
-        parser.error(f"--test keeps {min(both)!r} in the map, and --columns takes it out")
+    if len(set(args.files)) < len(args.files):
+        parser.error("a FILE is given twice")
 
     def flag(name: str) -> str:
         return _RENAMED.get(name, "--" + name.replace("_", "-"))
 
     for name, needed in _NEEDS.items():
         if name in given and given.isdisjoint(needed):
-            others = " or ".join(flag(other) for other in needed if other in args)
+            others = " or ".join(flag(other) for other in needed if other in own)
             parser.error(f"{flag(name)} has no meaning without {others}")
     for name in ("columns", "test", "strata"):
         if {name, "transpose"} <= given and "known" not in given:

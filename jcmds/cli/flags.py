@@ -6,21 +6,14 @@ from typing import Any
 
 WEIGHTINGS = ("sammon", "cca")
 STARTS = ("auto", "spectral", "smoothed", "closed_form", "complete_cases", "random")
+# Each file has flags of its own, by its prefix: --sheet, --known-sheet, and so on.
+_ANY = ("encoding", "separator", "decimal", "na", "skip", "sheet", "object")
+_PAIRS = (*_ANY, "pair_columns", "triangle", "with_diagonal")
+FILE_FLAGS = {"": (*_PAIRS, "id_column"), "known_": (*_ANY, "id_column"), "weights_": _PAIRS}
 _FILE = (
     "dissimilarities: a square, a triangle or a list of pairs, "
     "as text, PHYLIP, PLINK, QIIME 2, R, Excel, MATLAB or NumPy"
 )
-
-# Each file has these flags of its own: --sheet, --known-sheet, and so on.
-HINTS: dict[str, dict[str, Any]] = {
-    "encoding": {"metavar": "NAME", "help": "such as cp1251 or gbk"},
-    "separator": {"metavar": "MARK", "help": "tab, comma, semicolon, space, or any character"},
-    "decimal": {"choices": ["point", "comma"], "help": "the decimal mark"},
-    "na": {"metavar": "WORD", "action": "append", "help": "one more spelling of a missing value"},
-    "skip": {"metavar": "N", "type": int, "help": "lines to pass over at the top"},
-    "sheet": {"metavar": "NAME", "help": "the sheet of an Excel workbook"},
-    "object": {"metavar": "NAME", "help": "the object in an R or MATLAB file"},
-}
 
 
 def add_fit(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +67,7 @@ def _conversions(parser: argparse.ArgumentParser) -> None:
         help="it is a table of features, to compare by euclidean, braycurtis, cosine or "
         "another of SciPy's metrics; without --known, --columns come from it too",
     )
-    add("--features", **_names("the table's columns to use (default: all)"))
+    add("--features", **_names("the features to use (default: all)"))
     add("--exclude", **_names("or those to leave out"))
     add("--transpose", action="store_true", help="the table has a column for each object")
     add("--similarities", action="store_true", help="it holds similarities")
@@ -99,14 +92,10 @@ def _conversions(parser: argparse.ArgumentParser) -> None:
 def _model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model and solver").add_argument
     add(
-        "--level",
-        choices=["ratio", "interval", "ordinal"],
-        help="fit the values (default), their differences, or only their order",
+        "--level", **_choice("ratio interval ordinal", "fit values (default), differences or order")
     )
     add(
-        "--ties",
-        choices=["primary", "secondary"],
-        help="at the ordinal level, ties may be broken (default) or are kept",
+        "--ties", **_choice("primary secondary", "ordinal ties may be broken (default) or are kept")
     )
     add(
         "--weights",
@@ -120,25 +109,16 @@ def _model(parser: argparse.ArgumentParser) -> None:
         type=_landmarks,
         help="for a very long table with --metric: fit this many objects, and place the rest",
     )
-    add("--effects", choices=["full", "diagonal"], help="the form of B (default: full)")
+    add("--effects", **_choice("full diagonal", "the form of B (default: full)"))
     add(
         "--missing",
         choices=["auto", "cell", "row"],
         help="impute gaps as the observed values show to be best (default), "
         "or free each gap's cell, or its whole row as in the paper",
     )
-    add(
-        "--specificities",
-        action="store_true",
-        default=None,
-        help="give each object a dimension of its own, for what the map cannot hold",
-    )
-    add(
-        "--loss",
-        choices=["squared", "huber"],
-        help="huber discounts pairs that fit very badly (default: squared)",
-    )
-    add("--solver", choices=["accelerated", "smacof"], help="default: accelerated")
+    add("--specificities", **_switch("give each object a dimension of its own, for what is left"))
+    add("--loss", **_choice("squared huber", "huber discounts very bad pairs (default: squared)"))
+    add("--solver", **_choice("accelerated smacof", "default: accelerated"))
     add(
         "--init",
         metavar="START",
@@ -150,7 +130,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--tol", metavar="X", type=float, help="stop at this stationarity; 0 runs every step")
     add("--min-decrease", metavar="X", type=float, help="also stop once stress falls by no more")
     add("--max-iter", metavar="N", type=int, help="the most steps from one start (default: 10000)")
-    add("--dtype", choices=["float64", "float32"], help="default: float64 where the device has it")
+    add("--dtype", **_choice("float64 float32", "default: float64 where the device has it"))
 
 
 def _pictures(parser: argparse.ArgumentParser) -> None:
@@ -161,8 +141,10 @@ def _pictures(parser: argparse.ArgumentParser) -> None:
     add("--arrows", **_names("numeric columns to draw as arrows, with their R²"))
     add(
         "--map",
-        choices=["embedding", "adjusted", "both"],
-        help="default: the embedding, or both if much of a known feature is left in it",
+        **_choice(
+            "embedding adjusted both",
+            "default: the embedding, or both if much of a known feature is left in it",
+        ),
     )
     add("--axes", **_names("the dimensions to draw (default: 1,2)", "I,J"))
     add(
@@ -234,12 +216,32 @@ def _hints(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--date-order", choices=["dmy", "mdy", "ymd"], help="of known dates such as 01/02/2024"
     )
-    pairs = {"pair_columns": _names("in a list of pairs, both labels and the value", "A,B,C")}
-    table = {"id_column": {"metavar": "NAME", "help": "in a table, the column of labels"}}
-    for prefix, own in {"": pairs | table, "known-": table, "weights-": pairs}.items():
-        for name, options in (HINTS | own).items():
-            hidden = {"help": argparse.SUPPRESS} if prefix else {}
-            group.add_argument(f"--{prefix}{name.replace('_', '-')}", **options | hidden)
+    hints: dict[str, dict[str, Any]] = {
+        "encoding": {"metavar": "NAME", "help": "such as cp1251 or gbk"},
+        "separator": {"metavar": "MARK", "help": "tab, comma, semicolon, space, or any character"},
+        "decimal": _choice("point comma", "the decimal mark"),
+        "na": {"metavar": "WORD", "action": "append", "help": "one more spelling of a gap"},
+        "skip": {"metavar": "N", "type": int, "help": "lines to pass over at the top"},
+        "sheet": {"metavar": "NAME", "help": "the sheet of an Excel workbook"},
+        "object": {"metavar": "NAME", "help": "the object in an R or MATLAB file"},
+        "id_column": {"metavar": "NAME", "help": "in a table, the column of labels, or two: A,B"},
+        "pair_columns": _names("in a list of pairs, both labels and the value", "A,B,C"),
+        "triangle": _choice("lower upper", "read only this half of a square"),
+        "with_diagonal": _switch("a triangle without labels includes its diagonal"),
+    }
+    for prefix, names in FILE_FLAGS.items():
+        hidden = {"help": argparse.SUPPRESS} if prefix else {}
+        for name in names:
+            group.add_argument(f"--{prefix}{name}".replace("_", "-"), **hints[name] | hidden)
+
+
+def _choice(choices: str, about: str) -> dict[str, Any]:
+    return {"choices": choices.split(), "help": about}
+
+
+def _switch(about: str) -> dict[str, Any]:
+    """It is None if it is not given, as other options are."""
+    return {"action": "store_true", "default": None, "help": about}
 
 
 def _names(about: str, metavar: str = "A,B", *, empty: bool = False) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import argparse
 import contextlib
 import dataclasses
+import functools
 import inspect
-import os
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ import jcmds
 from jcmds import io
 from jcmds.cli import terminal
 from jcmds.cli.arguments import FIT_KEYWORDS
-from jcmds.cli.flags import HINTS, STARTS, WEIGHTINGS
+from jcmds.cli.flags import FILE_FLAGS, STARTS, WEIGHTINGS
 from jcmds.errors import InputError, listing, warn
 from jcmds.fitting.admission import check_size
 from jcmds.fitting.fit import fit
@@ -26,30 +27,26 @@ from jcmds.fitting.options import Options
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
-from jcmds.io.kinds import Kinds
-from jcmds.io.sheet import find_column
-from jcmds.io.tables import read_every_column
-
-_PER_FILE = (*HINTS, "id_column", "pair_columns")
-_OPTIONAL = ("files", "test", "strata", "init", "weights", "n_landmarks")
+from jcmds.io.grid import find_column
+from jcmds.io.tables import SampleSheet
 
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """What the files and flags of `fit` or `check` hold.
+    """What the files and flags of `fit`, `check` or `choose` hold.
 
     Attributes:
         dissimilarities: As `jcmds.fit` takes them, after any conversion: a square frame, or a
             Series of pairs for a sparse list. None with --landmarks.
         features: The table that `metric` compares, or None.
-        known: The chosen known features, or None.
+        known: The known features to take out, or None.
         labels: The objects' labels, in the order of a fit.
         options: The other keywords of `jcmds.fit` that were given, with any weights.
         tested: The columns of --test, with a row for each of `labels`, or None.
         strata: The column of --strata, likewise, as a category.
-        by_position: Whether the sheet's rows were matched to the objects by their order alone.
         raters: With several files, each one's matrix by its name. `dissimilarities` is then their
             mean, after each is scaled to a root mean square of 1.
+        source: The sample sheet, if any of its columns has been read.
     """
 
     dissimilarities: Any
@@ -59,27 +56,32 @@ class Study:
     labels: pd.Index
     options: dict[str, Any]
     args: argparse.Namespace
-    tested: pd.DataFrame | None = None
-    strata: pd.Series | None = None
-    by_position: bool = False
-    raters: dict[str, pd.DataFrame] | None = None
+    tested: pd.DataFrame | None
+    strata: pd.Series | None
+    raters: dict[str, pd.DataFrame] | None
+    source: SampleSheet | None
+
+    @property
+    def by_position(self) -> bool:
+        """Whether the rows of --known were matched to the objects by their order alone."""
+        return bool(self.args.known and self.source and self.source.by_position)
 
     def fit(self, **changes: Any) -> "jcmds.Result":
         """The fit that the flags ask for, with these options in place of theirs."""
         args, options = self.args, self.options | changes
-        hint = "Name the columns to use with --columns."
-        with terminal.advising(None if args.columns else "Known column", hint), _said_once():
-            if args.n_landmarks:
-                count = None if args.n_landmarks == "auto" else args.n_landmarks
-                options |= {"metric": self.metric, "n_landmarks": count}
-                result = jcmds.fit_landmarks(self.features, self.known, **options)
-            elif self.raters:
-                result = jcmds.indscal(self.raters, self.known, **options)
-            else:
-                result = jcmds.fit(self.dissimilarities, self.known, **options)
+        if args.n_landmarks:
+            count = None if args.n_landmarks == "auto" else args.n_landmarks
+            options |= {"metric": self.metric, "n_landmarks": count}
+            result = jcmds.fit_landmarks(self.features, self.known, **options)
+        elif self.raters:
+            result = jcmds.indscal(self.raters, self.known, **options)
+        else:
+            result = jcmds.fit(self.dissimilarities, self.known, **options)
         # How the file became dissimilarities, which `place` must repeat.
-        record = {"metric": self.metric, "table": _table_options(args)} if self.metric else {}
-        record |= {"conversions": _conversions(args)} if _conversions(args) else {}
+        record: dict[str, Any] = {"conversions": _conversions(args)} if _conversions(args) else {}
+        if self.features is not None:
+            record |= {"metric": self.metric, "table": _table_options(args)}
+            record |= {"n_left_out": n} if (n := self.features.attrs["n_left_out"]) else {}
         settings = result.settings | ({"input": record} if record else {})
         return dataclasses.replace(result, settings=settings)
 
@@ -89,119 +91,59 @@ class Study:
         A column is floats, dates or a pandas category. Without --known, the sheet is the table
         of features less the columns that were compared; without either, it has no columns.
         """
-        args, sheet = self.args, pd.DataFrame(index=self.labels)
-        if args.known or (args.metric and not args.transpose):
-            path, prefix = (args.known, "known_") if args.known else (args.file, "")
-            labels = list(self.labels) if has_labels(self.labels) else None
-            compared = () if args.known or self.features is None else set(self.features)
-            kinds = Kinds(args.categorical or (), args.dates or (), args.date_order)
-            with warnings.catch_warnings(action="ignore"):  # those that matter have been given
-                sheet = read_every_column(path, labels, compared, kinds, **hints(args, prefix))
-        sheet = sheet.reindex(self.labels)
-        if self.known is not None:
-            for name, column in self.known.items():
-                sheet[name] = column
+        sheet = self._other_columns.reindex(self.labels)
+        for name, column in () if self.known is None else self.known.items():
+            sheet[name] = column
         return sheet
+
+    @functools.cached_property
+    def _other_columns(self) -> pd.DataFrame:
+        args, compared = self.args, pd.DataFrame() if self.features is None else self.features
+        if args.known or compared.attrs.get("is_transposed") is False:
+            # The warnings that matter have been given, and so have the errors.
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+                source = self.source or open_sheet(args, self.labels)
+                if names := [name for name in source.names if args.known or name not in compared]:
+                    codes = [*(args.categorical or ()), *filter(None, [args.strata])]
+                    return source.read(
+                        names, codes, args.dates or (), args.date_order, lenient=True
+                    )
+        return pd.DataFrame()
 
 
 def read_study(args: argparse.Namespace) -> Study:
-    args = argparse.Namespace(**dict.fromkeys(_OPTIONAL) | vars(args))
+    """Read and convert all that the flags name."""
     options = _given(args, *FIT_KEYWORDS, "n_bootstrap")
     if args.init:
         options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
-    raters = _raters(args) if len(args.files or ()) > 1 else None
-    if raters:
-        scaled = (m / np.sqrt(np.nanmean(m.to_numpy() ** 2)) for m in raters.values())
-        data = pd.concat(scaled).groupby(level=0, sort=False).mean()
-        data = (
-            data[data.index]
-            if has_labels(next(iter(raters.values())).index)
-            else pd.DataFrame(data.to_numpy())
-        )
-    elif args.metric:
-        data = read(io.read_features, args.file, args, **_table_options(args))
-    else:
-        diagonal = None if args.similarities or args.correlations else 0.0
-        data = read(read_square_or_list, args.file, args, diagonal=diagonal)
+    raters = _raters(args, options) if len(args.files) > 1 else None
+    data = _mean(raters) if raters else _read_file(args.file, args, read_square_or_list)
+    is_table = args.metric and not raters
 
-    sheet = _known(args, labels_of(data))
-    by_position = sheet is not None and not has_labels(data.index) and bool(args.known)
+    source = open_sheet(args, labels_of(data)) if args.known or _named(args) else None
+    sheet = None if source is None else _read_named(source, args, labels_of(data))
     if sheet is not None and not has_labels(data.index):
         data = data.set_axis(sheet.index)
-        data = data if args.metric and not raters else data.set_axis(sheet.index, axis=1)
-        raters = raters and {
-            k: m.set_axis(data.index).set_axis(data.index, axis=1) for k, m in raters.items()
-        }
+        data = data if is_table else data.set_axis(sheet.index, axis=1)
+        for matrix in (raters or {}).values():
+            matrix.index = matrix.columns = sheet.index
     if args.weights:
         options["weights"] = _weights(args)
 
-    features, labels = data if args.metric and not raters else None, labels_of(data)
-    known, tested, strata = _roles(sheet, labels, args)
-    rest = (
-        features,
-        args.metric,
-        known,
-        labels,
-        options,
-        args,
-        tested,
-        strata,
-        by_position,
-        raters,
+    features, labels = data if is_table else None, labels_of(data)
+    known, tested, strata = (
+        (None, None, None) if source is None else _roles(sheet, source, labels, args)
     )
-    if args.n_landmarks or raters:
-        return Study(data if raters else None, *rest)
-    if args.metric:
-        _check_size(len(data), options)
-        data = distances(data, args.metric)
-    for name, keywords in _conversions(args).items():
-        data = getattr(jcmds, name)(data, **keywords)
-    return Study(data, *rest)
-
-
-def _raters(args: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    stems = [os.path.splitext(os.path.basename(path))[0] for path in args.files]
-    raters = {}
-    for name, path in zip(
-        stems if len(set(stems)) == len(stems) else args.files, args.files, strict=True
-    ):
-        if args.metric:
-            data = distances(
-                read(io.read_features, path, args, **_table_options(args)), args.metric
-            )
-        else:
-            diagonal = None if args.similarities or args.correlations else 0.0
-            data = read(io.read_dissimilarities, path, args, diagonal=diagonal)
-        for function, keywords in _conversions(args).items():
-            data = getattr(jcmds, function)(data, **keywords)
-        raters[name] = data
-    return raters
-
-
-def _roles(
-    sheet: pd.DataFrame | None, labels: pd.Index, args: argparse.Namespace
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None, pd.Series | None]:
-    """The sheet's columns to take out, those to test, and the strata."""
-    if sheet is None:
-        return None, None, None
-
-    def named(names: list[str]) -> list[str]:
-        return [sheet.columns[find_column(list(sheet), name)] for name in names]
-
-    tested, strata = named(args.test or []), named([args.strata] if args.strata else [])
-    others = [name for name in sheet if name not in tested + strata]
-    known = others if args.columns is None else named(args.columns)
-    joined = sheet.reindex(labels)
-    return (
-        sheet[known] if known else None,
-        joined[tested] if tested else None,
-        joined[strata[0]].astype("category") if strata else None,
+    if not raters:
+        data = None if args.n_landmarks else _converted(data, args, options)
+    return Study(
+        data, features, args.metric, known, labels, options, args, tested, strata, raters, source
     )
 
 
 def hints(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     """What the user said about one file: FILE, or the one whose flags start with `prefix`."""
-    values = {name: getattr(args, prefix + name, None) for name in _PER_FILE}
+    values = {name: getattr(args, prefix + name, None) for name in FILE_FLAGS[prefix]}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -212,49 +154,83 @@ def read(
     prefix: str = "",
     **options: Any,
 ) -> pd.DataFrame:
-    flags = {name: f"--{prefix}{name}".replace("_", "-") for name in _PER_FILE}
+    """Read a file with the flags that are its own, and say what it held."""
     progress = sys.stderr.isatty() if args.progress is None else args.progress
-    with terminal.worded(flags):
-        frame = reader(path, progress=progress, **hints(args, prefix) | options)
+    with terminal.worded(prefix):
+        return _said(path, reader(path, progress=progress, **hints(args, prefix) | options), args)
+
+
+def open_sheet(args: argparse.Namespace, objects: pd.Index) -> SampleSheet:
+    """The table of --known, or else FILE itself."""
+    path, prefix = (args.known, "known_") if args.known else (args.file, "")
+    with terminal.worded(prefix):
+        return SampleSheet(path, objects if has_labels(objects) else None, **hints(args, prefix))
+
+
+def read_known(
+    source: SampleSheet, args: argparse.Namespace, objects: pd.Index, *columns: Any
+) -> pd.DataFrame:
+    """The objects' rows. `columns` are those to read, and the categories and dates among them."""
+    with terminal.worded("known_" if args.known else ""):
+        known = _said(source.path, source.read(*columns, date_order=args.date_order), args)
+    if has_labels(objects):
+        return known
+    if len(known) != len(objects):
+        raise InputError(
+            f"{args.file} has no labels, so {source.path} must have one row for each of its "
+            f"{len(objects):,} objects, in the same order. It has {len(known):,}."
+        )
+    counted = [str(row + 1) for row in range(len(known))]
+    if list(known.index) != counted and set(known.index) == set(counted):
+        warn(
+            f"{args.file} has no labels, so the rows of {source.path} were matched by position, "
+            f"although they are numbered {listing(known.index, 3)}. If the table was sorted after "
+            "the dissimilarities were computed, sort it back."
+        )
+    return known
+
+
+def _said(path: object, frame: pd.DataFrame, args: argparse.Namespace) -> pd.DataFrame:
     if not args.quiet:
         terminal.say("Read", f"{path}: {frame.attrs['description']}")
     return frame
 
 
-def read_known(args: argparse.Namespace, objects: pd.Index, **options: Any) -> pd.DataFrame:
-    """The objects' rows, by label or else by position, from --known or else from FILE itself."""
-    path, prefix = (args.known, "known_") if args.known else (args.file, "")
-    labels = list(objects) if has_labels(objects) else None
-    options |= {"labels": labels, "date_order": args.date_order}
-    known = read(io.read_known, path, args, prefix, **options)
-    if labels is None and len(known) != len(objects):
-        raise InputError(
-            f"{args.file} has no labels, so {path} must have one row for each of its "
-            f"{len(objects):,} objects, in the same order. It has {len(known):,}."
-        )
-    counted = [str(row + 1) for row in range(len(known))] if labels is None else []
-    if counted and list(known.index) != counted and set(known.index) == set(counted):
-        warn(
-            f"{args.file} has no labels, so the rows of {path} were matched by position, although "
-            f"they are numbered {listing(known.index, 3)}. If the table was sorted after the "
-            "dissimilarities were computed, sort it back."
-        )
-    return known
+def _read_file(path: str, args: argparse.Namespace, read_pairs: Callable[..., Any]) -> Any:
+    if args.metric:
+        return read(io.read_features, path, args, **_table_options(args))
+    options: dict[str, Any] = {"diagonal": None if args.similarities or args.correlations else 0.0}
+    options |= {"with_diagonal": True} if args.method == "inner_product" else {}
+    return read(read_pairs, path, args, **options)
 
 
-def distances(
-    table: pd.DataFrame,
-    metric: str,
-    reference: pd.DataFrame | None = None,
-    rows: np.ndarray | None = None,
-) -> pd.DataFrame:
-    """From each row of the table to each of its own, or to these rows of the reference."""
-    with _said_once():
-        measure = Metric(table if reference is None else reference, metric)
-    if reference is None:
-        return pd.DataFrame(measure.square(), table.index, table.index, copy=False)
-    columns = reference.index if rows is None else reference.index[rows]
-    return pd.DataFrame(measure.from_new(table, rows), table.index, columns, copy=False)
+def _converted(data: Any, args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    if args.metric:
+        _check_size(len(data), options)
+        data = pd.DataFrame(Metric(data, args.metric).square(), data.index, data.index, copy=False)
+    for name, keywords in _conversions(args).items():
+        data = getattr(jcmds, name)(data, **keywords)
+    return data
+
+
+def _raters(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """Each file's square, under the file's name, or its whole path if names repeat."""
+    stems = [Path(path).stem for path in args.files]
+    raters = {
+        name: _converted(_read_file(path, args, io.read_dissimilarities), args, options)
+        for name, path in zip(
+            stems if len(set(stems)) == len(stems) else args.files, args.files, strict=True
+        )
+    }
+    if len({None if has_labels(square.index) else len(square) for square in raters.values()}) > 1:
+        raise InputError("The raters' files must all have labels, or else all be of one size.")
+    return raters
+
+
+def _mean(raters: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    scaled = (square / np.sqrt(np.nanmean(square.to_numpy() ** 2)) for square in raters.values())
+    mean, first = pd.concat(scaled).groupby(level=0, sort=False).mean(), next(iter(raters.values()))
+    return mean[mean.index] if has_labels(first.index) else pd.DataFrame(mean.to_numpy())
 
 
 def _check_size(n_objects: int, given: dict[str, Any]) -> None:
@@ -265,60 +241,54 @@ def _check_size(n_objects: int, given: dict[str, Any]) -> None:
     check_size(Observed.of_size(n_objects), 0, options)
 
 
-@contextlib.contextmanager
-def _said_once() -> Iterator[None]:
-    """The readers have given these warnings already, with the file's name or line."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The features are square|Known column .* another level")
-        yield
-
-
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The options that were given, so that the defaults stay the library's alone."""
-    return {name: getattr(args, name) for name in names if vars(args).get(name) is not None}
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def _table_options(args: argparse.Namespace) -> dict[str, Any]:
     same_part = (args.known_sheet, args.known_object) == (args.sheet, args.object)
     same_table = args.known is None or (args.known == args.file and same_part)
-    own_known = _named(args) if same_table else []
-    exclude = [*(args.exclude or []), *own_known]
-    options = {"columns": args.features, "exclude": exclude, "transpose": args.transpose}
-    return options | hints(args)
+    exclude = [*(args.exclude or []), *(_named(args) if same_table else [])]
+    return {"columns": args.features, "exclude": exclude, "transpose": args.transpose} | hints(args)
 
 
 def _named(args: argparse.Namespace) -> list[str]:
     """The columns of the sheet that the flags give a part in the fit or its tests."""
-    strata = [args.strata] if args.strata else []
-    return list(dict.fromkeys([*(args.columns or ()), *(args.test or ()), *strata]))
+    names = [*(args.columns or ()), *(args.test or ()), args.strata]
+    return list(filter(None, dict.fromkeys(names)))
 
 
-def _known(args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame | None:
-    if not (args.known or _named(args)):
-        return None
-    hint = "If the table has a column for each object, add --transpose."
-    with terminal.advising(
-        "None of its columns" if args.metric and not args.transpose else None, hint
-    ):
-        kinds = {name: _of_the_fit(args, getattr(args, name)) for name in ("categorical", "dates")}
-        kinds["categorical"] += [args.strata] if args.strata else []
-        every = args.known and args.columns is None
-        if not every and not _named(args):
-            path, labels = args.known, list(objects) if has_labels(objects) else None
-            sheet = read_every_column(path, labels, (), Kinds(), **hints(args, "known_"))
-            return sheet[[]]
-        known = read_known(args, objects, columns=None if every else _named(args), **kinds)
-    for name, column in known.select_dtypes("number").items():
+def _read_named(source: SampleSheet, args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame:
+    named = None if args.known and args.columns is None else _named(args)
+    only_drawn = set() if named is None else {args.color, args.shape} - set(named)
+    codes, dates = (
+        [n for n in x or () if n not in only_drawn] for x in (args.categorical, args.dates)
+    )
+    sheet = read_known(source, args, objects, named, [*codes, *filter(None, [args.strata])], dates)
+    for name, column in sheet.select_dtypes("number").items():
         if not args.quiet and _may_be_codes(column.dropna()):
             flag = f"--categorical {shlex.quote(str(name))}"
             terminal.say("Note", f"{name} is used as a number. If it holds codes, add {flag}")
-    return known
+    return sheet
 
 
-def _of_the_fit(args: argparse.Namespace, names: list[str] | None) -> list[str]:
-    """Without the columns that are named only for the figure."""
-    drawn = {getattr(args, flag, None) for flag in ("color", "shape")}
-    return [n for n in names or () if args.columns is None or n in _named(args) or n not in drawn]
+def _roles(
+    sheet: pd.DataFrame, source: SampleSheet, labels: pd.Index, args: argparse.Namespace
+) -> Any:
+    """The sheet's columns to take out, those to test, and the strata."""
+    known, tested, strata = (
+        [source.table.name(find_column(source.table.names, name)) for name in names or () if name]
+        for names in (args.columns, args.test, [args.strata])
+    )
+    if args.columns is None:
+        known = [name for name in sheet if name not in tested + strata]
+    joined = sheet.reindex(labels)
+    return (
+        sheet[known] if known else None,
+        joined[tested] if tested else None,
+        joined[strata[0]] if strata else None,
+    )
 
 
 def _may_be_codes(values: pd.Series) -> bool:

@@ -1,6 +1,7 @@
 """`jcmds place`."""
 
 import argparse
+import contextlib
 from typing import Any
 
 import pandas as pd
@@ -8,10 +9,18 @@ import pandas as pd
 import jcmds
 from jcmds import io
 from jcmds.cli import inputs, summary, terminal
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError, listing, warn
 from jcmds.fitting.result import Result
+from jcmds.inputs.join import join
+from jcmds.inputs.metric import Metric
+from jcmds.io.counts import LeftOutNote
 from jcmds.io.dissimilarities import has_labels
+from jcmds.io.grid import NoSuchColumnError
+from jcmds.io.tables import read_every_feature
 from jcmds.saving import folder
+
+# These compare amounts, and a species that both objects lack changes none of them.
+_OF_ABUNDANCES = ("braycurtis", "jensenshannon", "jaccard", "dice", "sokalsneath")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -28,7 +37,9 @@ def run(args: argparse.Namespace) -> None:
         data = _from_tables(args, result, record)
     else:
         hint = "If it is a table of features, name the map's own table with --reference."
-        with terminal.advising("" if "metric" in record else None, hint):
+        with (
+            terminal.advising(InputError, hint) if "metric" in record else contextlib.nullcontext()
+        ):
             data = inputs.read(io.read_dissimilarities, args.file, args, to=result.labels)
 
     known = _known(args, result, data.index) if args.known or args.columns else None
@@ -50,19 +61,34 @@ def _from_tables(args: argparse.Namespace, result: Result, record: dict[str, Any
         raise InputError(f"--reference needs a map fitted with --metric, and {args.folder} is not.")
     as_fitted = argparse.Namespace(quiet=args.quiet, progress=args.progress)
     reference = inputs.read(io.read_features, args.reference, as_fitted, **record["table"])
-    if not has_labels(reference.index) and len(reference) == len(result.labels):
-        reference = reference.set_axis(result.labels)
-    if absent := [label for label in result.labels if label not in reference.index]:
-        raise InputError(f"{args.reference} lacks the map's objects {listing(absent)}.")
+    if reference.attrs["n_left_out"] != record.get("n_left_out", 0):
+        raise InputError(f"The map was fitted to other features of {args.reference}. Fit it again.")
+    own = list(reference.index) if has_labels(reference.index) else range(len(reference))
+    fitted = reference.iloc[join(result.labels, own, args.reference).rows].set_axis(result.labels)
 
-    transpose = record["table"]["transpose"]
-    columns = None if transpose else list(reference.columns)
-    options = {"columns": columns, "exclude": args.exclude or (), "transpose": transpose}
-    table = inputs.read(io.read_features, args.file, args, **options)
-    if transpose and (odd := table.columns.symmetric_difference(reference.columns)).size:
-        raise InputError(f"Only one of {args.file} and {args.reference} has {listing(odd)}.")
-    table = table[reference.columns] if transpose else table
-    return inputs.distances(table, record["metric"], reference.loc[result.labels], result.landmarks)
+    options, of_abundances = record["table"], record["metric"] in _OF_ABUNDANCES
+    if of_abundances or reference.attrs["is_transposed"]:
+        exclude = [*options["exclude"], *(args.exclude or ()), *map(str, result.feature_names)]
+        exclude = [name for name in exclude if name not in fitted]
+        keywords = {"exclude": exclude, "transpose": reference.attrs["is_transposed"]}
+        table = inputs.read(read_every_feature, args.file, args, **keywords)
+    else:
+        table = inputs.read(io.read_features, args.file, args, columns=list(fitted))
+        table = table.set_axis(fitted.columns, axis=1)
+    new = [] if options["columns"] else [name for name in table if name not in fitted]
+    absent = [name for name in fitted if name not in table]
+    if len(absent) == fitted.shape[1] or ((new or absent) and not of_abundances):
+        raise InputError(
+            f"Only one of {args.file} and {args.reference} has {listing(absent + new)}."
+        )
+    for path, names in ((args.file, absent), (args.reference, new)):
+        if names:
+            warn(f"{path} lacks {listing(names)}, which counts as 0 there.", LeftOutNote)
+    fitted, table = (x.reindex(columns=[*fitted, *new], fill_value=0.0) for x in (fitted, table))
+
+    values = Metric(fitted, record["metric"]).from_new(table, result.landmarks)
+    columns = fitted.index if result.landmarks is None else fitted.index[result.landmarks]
+    return pd.DataFrame(values, table.index, columns, copy=False)
 
 
 def _known(args: argparse.Namespace, result: Result, objects: pd.Index) -> pd.DataFrame:
@@ -75,10 +101,10 @@ def _known(args: argparse.Namespace, result: Result, objects: pd.Index) -> pd.Da
     features = {name: by_name[name] for name in args.columns or by_name}
     categorical = [name for name, feature in features.items() if feature.levels]
     hint = "If it has only some of the map's features, name those with --columns."
-    with terminal.advising("has no column", hint):
-        dates = [name for name, feature in features.items() if feature.is_time]
-        options = {"columns": list(features), "categorical": categorical, "dates": dates}
-        known = inputs.read_known(args, objects, **options)
+    dates = [name for name, feature in features.items() if feature.is_time]
+    with terminal.advising(NoSuchColumnError, hint):
+        source = inputs.open_sheet(args, objects)
+        known = inputs.read_known(source, args, objects, list(features), categorical, dates)
     known = known.set_axis(list(features), axis=1)
     for name in categorical:
         levels = {str(level): level for level in features[name].levels or ()}

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TextIO
 
 from jcmds.cli.arguments import FLAGS
+from jcmds.cli.flags import FILE_FLAGS
 from jcmds.errors import InputError
 
 _KEYWORD = re.compile(
@@ -61,26 +62,25 @@ def in_flags(message: str, flags: Mapping[str, str]) -> str:
 
 
 @contextlib.contextmanager
-def worded(flags: Mapping[str, str]) -> Iterator[None]:
-    """Give the errors and warnings of a block these flags, where a keyword has several."""
+def worded(prefix: str) -> Iterator[None]:
+    """Give the errors and warnings of a block the flags of one file, such as --known-na."""
+    flags = {name: f"--{prefix}{name}".replace("_", "-") for name in FILE_FLAGS[prefix]}
     show = warnings.showwarning
     warnings.showwarning = lambda message, *rest: show(in_flags(str(message), flags), *rest)
     try:
         yield
     except InputError as error:
-        raise InputError(in_flags(str(error), flags)) from None
+        raise type(error)(in_flags(str(error), flags)) from None
     finally:
         warnings.showwarning = show
 
 
 @contextlib.contextmanager
-def advising(phrase: str | None, advice: str) -> Iterator[None]:
-    """Add a remedy that only the command line has to a block's errors that hold the phrase."""
+def advising(kind: type[InputError], advice: str) -> Iterator[None]:
+    """Add a remedy that only one command has to a block's errors of this kind."""
     try:
         yield
-    except InputError as error:
-        if phrase is None or phrase not in str(error):
-            raise
+    except kind as error:
         raise InputError(f"{error} {advice}") from None
 
 

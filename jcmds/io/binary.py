@@ -1,30 +1,31 @@
-"""Binary formats: NumPy, MATLAB, and what R and Excel share with them. Libraries load late."""
+"""NumPy, MATLAB and BIOM, and what R and Excel share with them. Libraries load late."""
 
 import contextlib
 import io
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable, Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from jcmds.errors import InputError, listing
 from jcmds.inputs import squares
+from jcmds.io.grid import Hints
 from jcmds.io.limits import MAX_OBJECTS, check_bytes, check_objects
-from jcmds.io.sheet import Hints
-from jcmds.io.text import Line, Opener
+from jcmds.io.text import Opener, Row
 
 
-def read_whole(stream: IO[bytes]) -> bytes:
+def read_whole(opener: Opener) -> bytes:
     """All of a stream, within the size limit. Parsing takes a few copies of it."""
     data = io.BytesIO()
-    while chunk := stream.read(2**24):
-        data.write(chunk)
-        check_bytes(4 * data.tell())
+    with opener() as stream:
+        while chunk := stream.read(2**24):
+            data.write(chunk)
+            check_bytes(4 * data.tell())
     return data.getvalue()
 
 
@@ -48,8 +49,7 @@ def read_matlab(opener: Opener, hints: Hints) -> pd.DataFrame:
     from scipy.io import loadmat, whosmat
 
     with library("MATLAB"):
-        with opener() as stream:
-            data = io.BytesIO(read_whole(stream))
+        data = io.BytesIO(read_whole(opener))
         variables = whosmat(data)
         usable = {
             name: shape
@@ -69,6 +69,29 @@ def read_matlab(opener: Opener, hints: Hints) -> pd.DataFrame:
     return frame(values.ravel() if 1 in values.shape else values, f"MATLAB matrix {name!r}")
 
 
+def read_biom(opener: Opener, hints: Hints) -> pd.DataFrame:
+    """BIOM is JSON in version 1, and HDF5 in version 2. Its columns are the samples."""
+    try:
+        import biom
+        import h5py
+    except ImportError:
+        raise InputError(
+            "It is JSON or HDF5. If it is a BIOM table, pip install 'jcmds[biom]' to read it. "
+            "Otherwise save it as CSV."
+        ) from None
+    with library("BIOM"):
+        data = read_whole(opener)
+        is_json = data.lstrip().startswith(b"{")
+        content = orjson.loads(data) if is_json else h5py.File(io.BytesIO(data))
+        if "observation" not in content and "matrix_type" not in content:
+            raise InputError("It is JSON or HDF5, but no BIOM table. Save its table as CSV.")
+        table = biom.Table.from_json(content) if is_json else biom.Table.from_hdf5(content)
+        check_length(math.prod(table.shape))
+        array = frame(table.matrix_data.toarray(), "BIOM", table.ids("observation"), table.ids())
+    array.attrs["is_transposed"] = True
+    return array
+
+
 def choose_object(names: Collection[str], hints: Hints, wanted: str) -> str:
     """Which of a file's usable objects to read."""
     name = hints.object or (next(iter(names)) if len(names) == 1 else None)
@@ -77,15 +100,9 @@ def choose_object(names: Collection[str], hints: Hints, wanted: str) -> str:
     return name
 
 
-def as_lines(rows: Iterable[Iterable[Any]]) -> list[Line]:
-    """Values as tab-separated lines, so that every source of cells is read in one way."""
-
-    def cell(value: Any) -> str:
-        if isinstance(value, str):
-            return '"' + _label(value).replace('"', '""') + '"'
-        return "" if value is None else str(value).removesuffix(".0")
-
-    return [(number, "\t".join(map(cell, row))) for number, row in enumerate(rows, 1)]
+def as_rows(rows: Iterable[Iterable[Any]]) -> list[Row]:
+    """Values as rows of text, so that every source of cells is read in one way."""
+    return [(number, [_text(cell, "") for cell in row]) for number, row in enumerate(rows, 1)]
 
 
 def expand(condensed: np.ndarray) -> np.ndarray:
@@ -107,7 +124,7 @@ def frame(values: np.ndarray, kind: str, rows: Any = None, columns: Any = None) 
     if values.ndim not in (1, 2):
         raise InputError(f"It holds an array of shape {values.shape}, not a matrix.")
     index, names = (
-        None if axis is None else [_label(name) for name in axis] for axis in (rows, columns)
+        None if axis is None else [_text(name, "NA") for name in axis] for axis in (rows, columns)
     )
     numbers = np.ma.filled(values.astype(float, copy=False), np.nan)
     result = pd.DataFrame(numbers, index, names, copy=False)
@@ -115,17 +132,18 @@ def frame(values: np.ndarray, kind: str, rows: Any = None, columns: Any = None) 
     return result
 
 
-def _label(name: Any) -> str:
-    return "NA" if name is None else unicodedata.normalize("NFC", str(name)).strip()
+def _text(value: Any, gap: str) -> str:
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value).strip()
+    return gap if value is None else str(value).removesuffix(".0")
 
 
 @contextlib.contextmanager
 def library(name: str) -> Iterator[None]:
-    """Parsers raise all sorts of things on a damaged file, and warn about styles and classes."""
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:
-            raise InputError(f"It cannot be read as {name} data ({error}).") from None
+    """Parsers raise all sorts of things on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"It cannot be read as {name} data ({error}).") from None

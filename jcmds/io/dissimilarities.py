@@ -1,21 +1,26 @@
 """`read_dissimilarities`: any layout in, one labelled square out."""
 
 import contextlib
+import functools
 import os
 import re
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcmds.errors import InputError, listing, warn
+from jcmds.errors import InputError, check_choice, listing, warn
 from jcmds.io import layout, matrices
 from jcmds.io.binary import expand
+from jcmds.io.grid import Grid, Hints, n_filled
 from jcmds.io.limits import check_objects
 from jcmds.io.pairs import read_pairs
-from jcmds.io.sheet import Hints, Sheet, n_filled
 from jcmds.io.sources import Path, open_source, reading
+from jcmds.io.text import Text
+
+# The files in which PLINK and sourmash keep a matrix's labels, and the parts of a label in a line.
+_LABEL_FILES = {".id": lambda line: line.split()[:2], ".labels.txt": lambda line: [line.strip()]}
 
 
 def read_dissimilarities(
@@ -24,34 +29,106 @@ def read_dissimilarities(
     to: Sequence[Hashable] | None = None,
     diagonal: float | None = 0.0,
     pair_columns: Sequence[str] | None = None,
+    triangle: str | None = None,
+    with_diagonal: bool = False,
     **hints: Any,
 ) -> pd.DataFrame:
-    """Read a square, a triangle or a list of pairs, in any of the formats in docs/files.md.
+    r"""Read a square, a triangle or a list of pairs.
 
     Args:
+        path: The file: text, PHYLIP, PLINK, QIIME 2, Excel, R, MATLAB or NumPy, compressed or not.
+            A matrix without labels takes them from `PATH.id` or `PATH.labels.txt`.
         to: The labels of a fitted map. Read dissimilarities from new objects to these, for `place`.
         diagonal: What an object has with itself, where the file leaves that out. Give None for
             similarities and weights, and it stays NaN.
-        pair_columns: In a list of pairs, the columns of the two labels and of the value.
+        pair_columns: In a list of pairs, the columns of the two labels and of the value. Give five
+            if each label takes two columns.
+        triangle: "lower" or "upper", to read only that half of a square.
+        with_diagonal: A triangle without labels includes its diagonal, although that is not
+            constant, as for inner products.
         **hints: `encoding`, `separator`, `decimal`, `na`, `skip`, `sheet` or `object`, if the file
             needs it. `progress=True` shows a bar on a long read.
 
     Returns:
         An (N, N) frame with text labels, or with a `RangeIndex` if the file has none. A missing
         pair is NaN. With `to`, an (M, N) frame with a row for each new object.
+
+    Raises:
+        InputError: If the file is ambiguous or faulty. The message names the line and the remedy.
+
+    Example:
+        >>> import pathlib, tempfile, jcmds
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "km.csv")
+        ...     _ = path.write_text("from;to;km\nOslo;Bern;1458,5\nOslo;Rome;2007\nBern;Rome;689,6")
+        ...     distances = jcmds.io.read_dissimilarities(path)
+        >>> distances["Rome"].to_dict()
+        {'Oslo': 2007.0, 'Bern': 689.6, 'Rome': 0.0}
     """
-    return _read(path, to, diagonal, pair_columns, Hints(**hints), keep_sparse=False)
+    return read_square_or_list(
+        path, to, diagonal, pair_columns, triangle, with_diagonal, keep_sparse=False, **hints
+    )
 
 
 def read_square_or_list(
     path: Path,
-    *,
+    to: Sequence[Hashable] | None = None,
     diagonal: float | None = 0.0,
     pair_columns: Sequence[str] | None = None,
+    triangle: str | None = None,
+    with_diagonal: bool = False,
+    keep_sparse: bool = True,
     **hints: Any,
 ) -> pd.DataFrame | pd.Series:
     """As `read_dissimilarities`, but a sparse list of pairs is a Series indexed by both labels."""
-    return _read(path, None, diagonal, pair_columns, Hints(**hints), keep_sparse=True)
+    if triangle is not None:
+        check_choice("triangle", triangle, ("lower", "upper"))
+    fitted = {} if to is None else {str(label): label for label in to}
+    with reading(path):
+        source, shape = open_source(path, Hints(**hints)), None
+        beside, labels = _labels_beside(os.fspath(path))
+        if isinstance(source, Grid):
+            if not fitted:
+                check_objects(max(n_filled(cells) for _, cells in source.head) - 1)
+            match shape := layout.detect(source, pair_columns, fitted):
+                case layout.Phylip(n_objects):
+                    frame = matrices.read_phylip(source, n_objects, diagonal)
+                case layout.PairList() if triangle:
+                    raise InputError("triangle= does not apply to a list of pairs.")
+                case layout.PairList():
+                    frame = read_pairs(source, shape, keep_sparse=keep_sparse)
+                case layout.Matrix():
+                    frame = matrices.read_matrix(
+                        source, shape, diagonal, fitted, lambda n: with_diagonal or n == len(labels)
+                    )
+            form, kind = frame.attrs["description"], source.description
+        elif pair_columns:
+            raise InputError("pair_columns= does not apply to an array.")
+        else:
+            frame, form, kind = source, "", source.attrs["description"]
+            if frame.shape[1] == 1 and not has_labels(frame.columns):
+                vector = frame.to_numpy()[:, 0]
+                frame = pd.DataFrame(vector[None] if fitted else expand(vector), copy=False)
+        if frame.ndim == 2:
+            if not any(map(has_labels, frame.axes)) and frame.shape[0] == frame.shape[1] and beside:
+                if len(labels) != len(frame):
+                    raise InputError(
+                        f"{beside} names {len(labels)} objects, and the matrix has {len(frame)}."
+                    )
+                frame = frame.set_axis(labels, axis=0).set_axis(labels, axis=1)
+                kind += f", labels from {os.path.basename(beside)}"
+            frame, half = _arranged(frame, fitted, diagonal, triangle)
+            form = (
+                f"{half} triangle"
+                if half and not isinstance(shape, layout.PairList | layout.Phylip)
+                else form
+            )
+    _warn_of_plink(os.fspath(path), frame, diagonal)
+    text = _describe(
+        frame, ", ".join(filter(None, [form, kind])), not fitted, isinstance(shape, layout.PairList)
+    )
+    frame.attrs = {"description": text}
+    return frame
 
 
 def labels_of(data: pd.DataFrame | pd.Series) -> pd.Index:
@@ -59,67 +136,21 @@ def labels_of(data: pd.DataFrame | pd.Series) -> pd.Index:
     return data.index if data.ndim == 2 else data.index.levels[0]
 
 
-def _read(
-    path: Path,
-    to: Sequence[Hashable] | None,
-    diagonal: float | None,
-    pair_columns: Sequence[str] | None,
-    hints: Hints,
-    *,
-    keep_sparse: bool,
-) -> pd.DataFrame | pd.Series:
-    fitted = {} if to is None else {str(label): label for label in to}
-    with reading(path):
-        source = open_source(path, hints)
-        if isinstance(source, Sheet):
-            frame = _read_cells(source, diagonal, pair_columns, fitted, keep_sparse)
-            kind = f"{frame.attrs['description']}, {source.description}"
-            if frame.ndim == 1:
-                frame.attrs = {"description": _describe(frame, kind, square=True)}
-                return frame
-        elif pair_columns:
-            raise InputError("pair_columns= does not apply to an array.")
-        else:
-            frame, kind = source, source.attrs["description"]
-            if frame.shape[1] == 1 and not has_labels(frame.columns):
-                vector = frame.to_numpy()[:, 0]
-                frame = pd.DataFrame(vector[None] if fitted else expand(vector), copy=False)
-        for axis in filter(has_labels, frame.axes):
-            if axis.has_duplicates:
-                raise InputError(
-                    f"It repeats the label {listing(axis[axis.duplicated()].unique())}."
-                )
-        one_set = set(frame.index) == set(frame.columns)
-        if not fitted or (one_set and (has_labels(frame.index) or len(frame) != len(fitted))):
-            frame, half = _complete(_aligned(frame), diagonal)
-            kind = kind.replace("square", f"{half} triangle", bool(half))
-            frame = _with_plink_ids(frame, os.fspath(path), diagonal)
-        if fitted:
-            frame = _new_to_fitted(frame, fitted)
-    frame.attrs = {"description": _describe(frame, kind, square=not fitted)}
-    return frame
-
-
 def has_labels(axis: pd.Index) -> bool:
     return not isinstance(axis, pd.RangeIndex)
 
 
-def _read_cells(
-    sheet: Sheet,
-    diagonal: float | None,
-    pair_columns: Sequence[str] | None,
-    fitted: Collection[str],
-    keep_sparse: bool,
-) -> pd.DataFrame | pd.Series:
-    if not fitted:
-        check_objects(max(n_filled(cells) for _, cells in sheet.head) - 1)
-    match layout.detect(sheet, pair_columns, fitted):
-        case layout.Phylip(n_objects):
-            return matrices.read_phylip(sheet, n_objects, diagonal)
-        case layout.Pairs() as pairs:
-            return read_pairs(sheet, pairs, keep_sparse=keep_sparse)
-        case layout.Matrix() as matrix:
-            return matrices.read_matrix(sheet, matrix, diagonal, fitted)
+def _arranged(
+    frame: pd.DataFrame, fitted: dict[str, Hashable], diagonal: float | None, triangle: str | None
+) -> tuple[pd.DataFrame, str]:
+    """A whole square, or new objects against fitted ones; and the only half that was read."""
+    for axis in filter(has_labels, frame.axes):
+        if axis.has_duplicates:
+            raise InputError(f"It repeats the label {listing(axis[axis.duplicated()].unique())}.")
+    half, one_set = "", set(frame.index) == set(frame.columns)
+    if not fitted or (one_set and (has_labels(frame.index) or len(frame) != len(fitted))):
+        frame, half = _complete(_aligned(frame), diagonal, triangle)
+    return _new_to_fitted(frame, fitted) if fitted else frame, half
 
 
 def _aligned(frame: pd.DataFrame) -> pd.DataFrame:
@@ -148,44 +179,48 @@ def _is_respelling(label: str, name: str) -> bool:
     return name in (label, dotted, f"X{dotted}", f"{dotted}.")
 
 
-def _complete(frame: pd.DataFrame, diagonal: float | None) -> tuple[pd.DataFrame, str]:
+def _complete(
+    frame: pd.DataFrame, diagonal: float | None, only: str | None
+) -> tuple[pd.DataFrame, str]:
     """Mirror what is on one side only, and name the only half, if the other is blank or zero."""
-    matrix = frame.to_numpy(copy=True)
-    rows = range(len(matrix))
+    matrix, rows = frame.to_numpy(), range(len(frame))
     lower, upper = (
         any(np.nan_to_num(half[at, :at]).any() for at in rows) for half in (matrix, matrix.T)
     )
-    only = "" if lower == upper else "lower" if lower else "upper"
+    only = only or ("" if lower == upper else "lower" if lower else "upper")
+    if not only and not np.isnan(matrix).any():
+        return frame, only
+    matrix = matrix.copy()
     for at in rows:
         below, above = matrix[at, :at], matrix[:at, at]
-        np.copyto(below, above, where=(only == "upper") | np.isnan(below))
-        np.copyto(above, below, where=(only == "lower") | np.isnan(above))
+        np.copyto(below, above, where=only == "upper" if only else np.isnan(below))
+        np.copyto(above, below, where=only == "lower" if only else np.isnan(above))
         if diagonal is not None and np.isnan(matrix[at, at]):
             matrix[at, at] = diagonal
     return pd.DataFrame(matrix, frame.index, frame.columns, copy=False), only
 
 
-def _with_plink_ids(frame: pd.DataFrame, path: str, diagonal: float | None) -> pd.DataFrame:
-    """PLINK keeps the labels in a second file, as a family and an individual on each line."""
-    stem = path.removesuffix(".gz")
-    if stem.endswith(".mibs") and diagonal == 0:
+def _labels_beside(path: str) -> tuple[str | None, list[str]]:
+    """The file of labels, if there is one, and its labels. A family is named only if need be."""
+    for suffix, split in _LABEL_FILES.items():
+        if os.path.isfile(file := _unpacked(path) + suffix):
+            with reading(file):
+                lines = (line for _, line in Text(functools.partial(open, file, "rb"), None, False))
+                ids = [split(line) for line in lines if not re.match(r"\s*$|#[FI]ID\b", line)]
+            labels = [parts[-1] for parts in ids]
+            return file, labels if len(set(labels)) == len(ids) else list(map("_".join, ids))
+    return None, []
+
+
+def _unpacked(path: str) -> str:
+    return re.sub(r"\.(gz|bz2|xz)$", "", path)
+
+
+def _warn_of_plink(path: str, frame: pd.DataFrame, diagonal: float | None) -> None:
+    if _unpacked(path).endswith(".mibs") and diagonal == 0:
         warn(f"{path}: PLINK's .mibs files hold similarities. Its .mdist files hold distances.")
-    if has_labels(frame.index):
-        return frame
-    if not os.path.isfile(f"{stem}.id"):
-        if stem.endswith(".mdist"):
-            warn(f"{path}: There is no {stem}.id beside it, so its objects have no labels.")
-        return frame
-    with reading(f"{stem}.id"):
-        sheet = open_source(f"{stem}.id", Hints(separator=" "))
-        rows = sheet.rows() if isinstance(sheet, Sheet) else ()
-        ids = [cells[:2] for _, cells in rows if cells[0] not in ("#FID", "#IID")]
-        if len(ids) != len(frame):
-            raise InputError(f"It names {len(ids)} objects, and the matrix has {len(frame)}.")
-    labels = [cells[-1] for cells in ids]
-    if len(set(labels)) < len(labels):
-        labels = ["_".join(cells) for cells in ids]
-    return frame.set_axis(labels, axis=0).set_axis(labels, axis=1)
+    elif _unpacked(path).endswith(".mdist") and not has_labels(frame.columns):
+        warn(f"{path}: There is no {_unpacked(path)}.id beside it, so its objects have no labels.")
 
 
 def _new_to_fitted(frame: pd.DataFrame, fitted: dict[str, Hashable]) -> pd.DataFrame:
@@ -207,7 +242,7 @@ def _new_to_fitted(frame: pd.DataFrame, fitted: dict[str, Hashable]) -> pd.DataF
     return frame.rename(columns=fitted)
 
 
-def _describe(frame: pd.DataFrame, kind: str, *, square: bool) -> str:
+def _describe(frame: pd.DataFrame, kind: str, square: bool, is_list: bool) -> str:
     gaps, n = np.isnan(frame.to_numpy()), len(labels_of(frame))
     if square:
         objects, n_pairs = f"{n:,} objects", n * (n - 1) // 2
@@ -219,6 +254,6 @@ def _describe(frame: pd.DataFrame, kind: str, *, square: bool) -> str:
     text = f"{objects}{'' if has_labels(frame.index) else ' without labels'} ({kind})"
     if n_missing:
         text += f"; {n_missing:,} of {n_pairs:,} pairs missing"
-        if kind.startswith("list of pairs"):
+        if is_list:
             text += " (a tool with a cutoff leaves out the far ones, which distorts a map)"
     return text

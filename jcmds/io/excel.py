@@ -7,13 +7,13 @@ from typing import Any
 
 from jcmds.errors import InputError, listing, warn
 from jcmds.io import binary
-from jcmds.io.sheet import Hints, Sheet
+from jcmds.io.grid import Grid, Hints
 from jcmds.io.text import Opener
 
 _MERGED, _FORMULA = rb"<(\w+:)?mergeCell ", rb"<(\w+:)?f[ >]"
 
 
-def read_workbook(opener: Opener, hints: Hints) -> Sheet:
+def read_workbook(opener: Opener, hints: Hints) -> Grid:
     import openpyxl
 
     with binary.library("Excel"), opener() as stream:
@@ -44,7 +44,9 @@ def read_workbook(opener: Opener, hints: Hints) -> Sheet:
     if has_merged:
         _fill_merged(rows, pages[name].merged_cells.ranges, margin)
     padded = (row[margin:] + [None] * (width - max(len(row), margin)) for row in rows)
-    return Sheet(binary.as_lines(padded), hints, f"Excel sheet {name!r}")
+    return Grid(
+        [row for row in binary.as_rows(padded) if any(row[1])], hints, f"Excel sheet {name!r}"
+    )
 
 
 def _holds(stream: Any, *patterns: bytes) -> list[bool]:

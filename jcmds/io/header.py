@@ -1,35 +1,74 @@
 """Find a table's header, below any titles, and its column of labels."""
 
-import re
+import itertools
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
 
 from jcmds.errors import InputError, listing
 from jcmds.inputs.containers import ID_NAME
 from jcmds.inputs.words import MOST_LEVELS
-from jcmds.io.sheet import Sheet, find_column, is_number, n_filled
+from jcmds.io import counts, qiime
+from jcmds.io.grid import Grid, batches, find_column, is_number, n_filled
 from jcmds.io.text import Row
 
-# Under one of these headers, QIIME 2 takes a row that starts with # for a comment.
-_QIIME_ID = re.compile(r"id|(sample|feature)[- ]?id|sample_name", re.I)
+Key = tuple[int, ...]  # the columns of the label: none, one, or several that an underscore joins
+
+
+class UnmatchedLabelsError(InputError):
+    """No column of a table holds the objects' labels."""
 
 
 @dataclass(frozen=True)
-class Table:
-    sheet: Sheet
-    start: int  # the first row of data
+class TextTable:
+    """The objects' rows of a grid.
+
+    Attributes:
+        start: The first row of data.
+        wanted: The labels of the rows to keep, if not all.
+        is_strict: Whether every row but a comment is an object's, as in R and QIIME 2.
+        types, gaps: What the source declares of its columns, as in `Grid`.
+    """
+
+    grid: Grid
+    start: int
     names: list[str]
-    has_header: bool
-    key: int | None  # the column of labels
-    wanted: Collection[str] | None  # the labels of the rows to keep
+    key: Key
+    wanted: Collection[str] | None
+    is_strict: bool
+    has_comments: bool
+    types: dict[int, str]
+    gaps: dict[int, Collection[str]]
+    description: str
+    numbers_rows: bool
+    is_transposed = False
+
+    def name(self, at: int) -> str:
+        return self.names[at] or f"column{at + 1}"
+
+    def used(self) -> list[int]:
+        """An unnamed column is of no interest if it is empty, or numbers the rows as R's does."""
+        others = (at for at in range(len(self.names)) if at not in self.key)
+        return [
+            at for at in others if self.names[at] or (at and any(r[at] for _, r in self.rows()))
+        ]
+
+    def worded_columns(self) -> list[str]:
+        sample = [cells for _, cells in itertools.islice(self.rows(), 100)]
+        worded = (at for at in self.used() if not any(is_number(cells[at]) for cells in sample))
+        return [self.names[at] for at in worded]
+
+    def labels(self) -> list[str]:
+        return [_label(cells, self.key) for _, cells in self.rows()] if self.key else []
 
     def rows(self) -> Iterator[Row]:
-        """The objects' rows, each as wide as the header."""
-        width, separator = len(self.names), self.sheet.separator
-        for line, cells in self.sheet.rows(self.start):
-            label = cells[self.key] if self.key is not None and self.key < len(cells) else ""
+        """Each is as wide as the header."""
+        width, separator = len(self.names), self.grid.separator
+        for line, cells in self.grid.rows(self.start):
+            label = _label(cells, self.key)
             if label not in self.wanted if self.wanted else self._is_note(line, cells, label):
                 continue
             if len(cells) != width:
@@ -40,61 +79,111 @@ class Table:
                         f"If {separator!r} is not its separator, name that with separator=."
                     )
                 cells = (cells + [""] * width)[:width]
-            if self.key is not None and not label:
-                raise InputError(f"Line {line} has no label in column {self.key + 1}.")
+            if self.key and not label:
+                raise InputError(f"Line {line} has no label in column {self.key[-1] + 1}.")
             yield line, cells
 
+    def distinct_rows(self, lines: dict[str, int]) -> Iterator[Row]:
+        """As `rows`, noting in `lines` where each label stands."""
+        for line, cells in self.rows():
+            label = _label(cells, self.key) or str(line)
+            if lines.setdefault(label, line) != line:
+                raise InputError(
+                    f"Lines {lines[label]} and {line} both have the label {label!r}. If it takes "
+                    "two columns to name an object, give both: id_column=A,B."
+                )
+            yield line, cells
+        if not lines:
+            raise InputError("It has no rows for the objects.")
+
+    def numbers(self, chosen: list[int], kept: Collection[str] | None = None) -> pd.DataFrame:
+        """These columns as floats, for the rows whose labels are `kept`."""
+        table, lines = replace(self, wanted=kept), dict[str, int]()
+        self.grid.settle_decimal((line, [row[at] for at in chosen]) for line, row in table.rows())
+        places = {at: f"column {self.name(at)!r}" for at in chosen}
+        advice = " If it belongs to no feature, leave that out with exclude=."
+        blocks = [self.grid.block(b, places, advice) for b in batches(table.distinct_rows(lines))]
+        index = list(lines) if self.key else None
+        return pd.DataFrame(np.concatenate(blocks), index, list(map(self.name, chosen)), copy=False)
+
     def _is_note(self, line: int, cells: list[str], label: str) -> bool:
-        """A QIIME 2 directive or comment, a row of units, or a footnote."""
-        if cells[0].startswith("#") and (self._has_comments or "#q2:" in cells[0]):
+        """A directive or comment, a row of units, or a footnote."""
+        if cells[0].startswith("#") and (self.has_comments or qiime.is_directive(cells)):
             return True
-        if self.key is not None and not label and line == self.sheet.head[self.start][0]:
+        if self.key and not label and (line == self.grid.head[self.start][0] or not any(cells)):
             return not any(map(is_number, cells))
-        return len(cells) == 1 < len(self.names) and " " in cells[0]
-
-    @cached_property
-    def _has_comments(self) -> bool:
-        """Labels such as #1 and #2 are not comments, if every row has one."""
-        if self.names[0].startswith("#"):
-            return True
-        is_qiime = self.sheet.separator == "\t" and not self.sheet.kind
-        marked = [cells[0].startswith("#") for _, cells in self.sheet.head[self.start :]]
-        return bool(is_qiime and _QIIME_ID.fullmatch(self.names[0]) and not all(marked))
-
-    def directive(self, name: str) -> dict[int, str]:
-        """What a row such as #q2:types says of each column."""
-        row = next((cells for _, cells in self.sheet.head if cells[0] == f"#q2:{name}"), [])
-        return {at: cell.lower() for at, cell in enumerate(row) if at and cell}
-
-    @property
-    def description(self) -> str:
-        header = "" if self.has_header else "no header, "
-        key = "no labels" if self.key is None else f"labels in column {self.key + 1}"
-        return f"{self.sheet.description}, {header}{key}"
+        return not self.is_strict and len(cells) == 1 < len(self.names) and " " in cells[0]
 
 
-def find_table(sheet: Sheet, id_column: str | None, wanted: Collection[str] | None) -> Table:
-    first, names = _first_row(sheet)
-    body = [cells for _, cells in sheet.head[first + 1 :] if not cells[0].startswith("#q2:")]
+class ArrayTable:
+    """An array of numbers, with the members of a `TextTable`."""
+
+    key: Key = ()
+
+    def __init__(self, array: pd.DataFrame) -> None:
+        numbered = isinstance(array.columns, pd.RangeIndex)
+        self.names = [f"column{at + 1}" for at in array.columns] if numbered else list(array)
+        self.array, self.types = array.set_axis(self.names, axis=1), dict[int, str]()
+        self.name, self.description = self.names.__getitem__, array.attrs["description"]
+        self.numbers_rows = array.attrs.get("numbers_rows", False)
+        self.is_transposed = array.attrs.get("is_transposed", False)
+
+    def used(self) -> list[int]:
+        return list(range(len(self.names)))
+
+    def worded_columns(self) -> list[str]:
+        return []
+
+    def labels(self) -> list[str]:
+        return [] if isinstance(self.array.index, pd.RangeIndex) else list(self.array.index)
+
+    def numbers(self, chosen: list[int], kept: Collection[str] | None = None) -> pd.DataFrame:
+        return self.array.iloc[slice(None) if kept is None else self.array.index.isin(kept), chosen]
+
+
+def find_table(grid: Grid, id_columns: Sequence[str], wanted: Collection[str] | None) -> TextTable:
+    """`wanted` holds the labels of the objects of interest, and so shows which column has them."""
+    known_first = 0 if grid.is_frame else qiime.find_header(grid)
+    is_strict = known_first is not None
+    first, names = (
+        _first_row(grid) if known_first is None else (known_first, grid.head[known_first][1])
+    )
+    body = [cells for _, cells in grid.head[first + 1 :] if not qiime.is_directive(cells)]
     if not body and not any(map(is_number, names)):
-        raise InputError(f"It has no rows below its header, on line {sheet.head[first][0]}.")
+        raise InputError(f"It has no rows below its header, on line {grid.head[first][0]}.")
     columns = [[cells[at] for cells in body if cells[at:]] for at in range(len(names))]
 
-    key = find_column(names, id_column) if id_column else _label_column(sheet, names, columns)
-    if wanted and not id_column:
-        key = _column_with(sheet, first, len(names), wanted, key)
-    if wanted and key is not None:
-        has_header = names[key] not in wanted or names[key] in columns[key]
+    parts = (part for name in id_columns for part in ([name] if name in names else name.split(",")))
+    key = tuple(find_column(names, part) for part in parts)
+    if not key:
+        key = _label_columns(grid, names, columns)
+        key = _columns_with(grid, first, len(names), wanted, key) if wanted else key
+    if wanted and key:
+        has_header = _label(names, key) not in wanted or names[key[-1]] in columns[key[-1]]
     else:
-        has_header = _is_header(sheet, names, key, columns)
-    if not has_header:
+        has_header = _is_header(grid, names, key, columns)
+    if not (has_header := has_header or is_strict):
         names = [f"column{at + 1}" for at in range(len(names))]
-    return Table(sheet, first + has_header, names, has_header, key, None if key is None else wanted)
+
+    # Labels such as #1 and #2 are not comments, if every row has one.
+    marked = all(cells[0].startswith("#") for cells in body)
+    has_comments = names[0].startswith("#") or (is_strict and not grid.is_frame and not marked)
+    types, gaps = (grid.types, grid.gaps) if grid.is_frame else qiime.directives(grid, names)
+    where = f"labels in column {' and '.join(str(at + 1) for at in key)}" if key else "no labels"
+    return TextTable(
+        *(grid, first + has_header, names, key, wanted if key else None, is_strict, has_comments),
+        *(types, gaps, f"{grid.description}, {'no header, ' * (not has_header)}{where}"),
+        grid.numbers_rows,
+    )
 
 
-def _first_row(sheet: Sheet) -> tuple[int, list[str]]:
+def _label(cells: list[str], key: Key) -> str:
+    return "_".join([cells[at] for at in key if at < len(cells)])
+
+
+def _first_row(grid: Grid) -> tuple[int, list[str]]:
     """The position and cells of the table's first row. Titles fill fewer of its columns."""
-    rows = [cells for _, cells in sheet.head[:200]]
+    rows = [cells for _, cells in grid.head[:200]]
     width = Counter(map(len, rows[len(rows) // 3 :])).most_common(1)[0][0]
     regular = [cells for cells in rows if len(cells) == width]
     used = [at for at in range(width) if 2 * sum(bool(row[at]) for row in regular) > len(regular)]
@@ -102,14 +191,14 @@ def _first_row(sheet: Sheet) -> tuple[int, list[str]]:
     def padded(at: int) -> list[str]:
         """R leaves out the corner of a header, which a title above a header only seems to do."""
         cells, below = rows[at], rows[min(at + 1, len(rows) - 1)]
-        is_data = not all(map(sheet.is_word, below)) or all(map(sheet.is_word, rows[-1]))
+        is_data = not all(map(grid.is_word, below)) or all(map(grid.is_word, rows[-1]))
         if len(cells) + 1 == len(below) == width and width - 1 in used and is_data:
             return ["", *cells]
         return cells + [""] * (width - len(cells))
 
     def is_full(at: int) -> bool:
         cells = padded(at)
-        prose = sheet.separator == " " and len(cells) > width
+        prose = grid.separator == " " and len(cells) > width
         return not prose and all(cells[column] for column in used[len(used) > 1 :])
 
     first = next(filter(is_full, range(len(rows))), 0)
@@ -120,59 +209,61 @@ def _first_row(sheet: Sheet) -> tuple[int, list[str]]:
     return first, padded(first)
 
 
-def _is_header(sheet: Sheet, names: list[str], key: int | None, columns: list[list[str]]) -> bool:
-    if key is not None and ID_NAME.fullmatch(names[key]):
+def _is_header(grid: Grid, names: list[str], key: Key, columns: list[list[str]]) -> bool:
+    if key and ID_NAME.fullmatch(names[key[-1]]):
         return True
     if len(names) > 1 and names == [str(at) for at in range(len(names))]:
         return True  # as pandas names columns
     over_numbers = [
-        name for at, name in enumerate(names) if at != key and any(map(is_number, columns[at]))
+        name for at, name in enumerate(names) if at not in key and any(map(is_number, columns[at]))
     ]
-    return not any(map(is_number, names)) or any(map(sheet.is_word, over_numbers))
+    return not any(map(is_number, names)) or any(map(grid.is_word, over_numbers))
 
 
 def is_row_numbers(labels: Collection[str]) -> bool:
     return any(list(labels) == list(map(str, range(at, at + len(labels)))) for at in (0, 1))
 
 
-def _column_with(
-    sheet: Sheet, start: int, width: int, wanted: Collection[str], likely: int | None
-) -> int | None:
-    """The first column with the most of these labels. Row numbers need no column."""
-    found: list[Counter[str]] = [Counter() for _ in range(width)]
-    for _, cells in sheet.rows(start):
-        for seen, cell in zip(found, cells, strict=False):
-            if cell in wanted:
-                seen[cell] += 1
-    numbered = is_row_numbers(wanted)
-    if are_numbers := all(map(str.isdecimal, wanted)):
-        # Any column of counts holds some such labels. It must hold most, once each, to be theirs.
+def _columns_with(grid: Grid, start: int, width: int, wanted: Collection[str], likely: Key) -> Key:
+    """The first column with the most of these labels, or else two columns that make them up."""
+    numbered, are_numbers = is_row_numbers(wanted), all(map(str.isdecimal, wanted))
+    for size in (1, 2) if all("_" in label for label in wanted) else (1,):
+        found: list[Counter[str]] = [Counter() for _ in range(width)]
+        for _, cells in grid.rows(start):
+            labels = cells if size == 1 else map("_".join, itertools.pairwise(cells))
+            for seen, label in zip(found, labels, strict=False):
+                if label in wanted:
+                    seen[label] += 1
+        # Any column of counts holds some numbers. It must hold most, once each, to be their labels.
         least = len(wanted) if numbered else MOST_LEVELS * len(wanted)
         for at, seen in enumerate(found):
-            if at != likely and (len(seen) < least or seen.total() > len(seen)):
+            if are_numbers and at not in likely and (len(seen) < least or seen.total() > len(seen)):
                 seen.clear()
-    key = max(range(width), key=lambda at: len(found[at]))
-    if not found[key] and ((numbered and likely is None) or (are_numbers and sheet.numbers_rows)):
-        return None
-    if not found[key]:
-        firsts = [cells[0] for _, cells in sheet.head[start + 1 : start + 4]]
-        raise InputError(
-            f"None of its columns holds the objects' labels ({listing(wanted, 3)}). Its rows "
-            f"start with {listing(firsts)}. Rows are matched by label, never by position."
-        )
-    return key
+        if found[best := max(range(width), key=lambda at: len(found[at]))]:
+            return tuple(range(best, best + size))
+    if (numbered and not likely) or (are_numbers and grid.numbers_rows):
+        return ()  # row numbers need no column
+    firsts = [cells[0] for _, cells in grid.head[start + 1 : start + 4]]
+    raise UnmatchedLabelsError(
+        f"None of its columns holds the objects' labels ({listing(wanted, 3)}). Its rows "
+        f"start with {listing(firsts)}. Rows are matched by label, never by position."
+    )
 
 
-def _label_column(sheet: Sheet, names: list[str], columns: list[list[str]]) -> int | None:
+def _label_columns(grid: Grid, names: list[str], columns: list[list[str]]) -> Key:
     """The first column named like labels or, failing that, a first column of distinct words."""
     if len(names) == 1:
-        return None
+        return ()
+    if name := counts.id_column(names):
+        return (names.index(name),)
+    if names[0] in ("FID", "#FID") and names[1] == "IID" and len(set(columns[1])) < len(columns[1]):
+        return (0, 1)  # PLINK's individuals need be distinct only within their family
     for at, (name, cells) in enumerate(zip(names, columns, strict=True)):
         distinct = all(cells) and len(set(cells)) == len(cells)
         if name and ID_NAME.fullmatch(name) and (at == 0 or distinct):
-            return at
+            return (at,)
     if not names[0] and any(columns[0]):
-        return 0
+        return (0,)
     cells = list(filter(None, columns[0])) or names[:1]
-    is_text = 2 * sum(map(sheet.is_word, cells)) >= len(cells)
-    return 0 if is_text and len(set(cells)) > 0.8 * len(cells) else None
+    is_text = 2 * sum(map(grid.is_word, cells)) >= len(cells)
+    return (0,) if is_text and len(set(cells)) > 0.8 * len(cells) else ()

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError, listing
+from jcmds.io.grid import Grid, is_number, n_filled
 from jcmds.io.layout import FEATURE_TABLE, Matrix
 from jcmds.io.limits import check_objects
-from jcmds.io.sheet import Sheet, is_number, n_filled
 from jcmds.io.text import Row, content
 
 # The columns that row i of n fills.
@@ -38,13 +38,20 @@ class _Strip(NamedTuple):
 
 
 def read_matrix(
-    sheet: Sheet, layout: Matrix, diagonal: float | None, fitted: Collection[str]
+    grid: Grid,
+    layout: Matrix,
+    diagonal: float | None,
+    fitted: Collection[str],
+    is_whole: Callable[[int], bool],
 ) -> pd.DataFrame:
-    """The numbers with whatever labels they have, and NaN in an absent half."""
+    """The numbers with whatever labels they have, and NaN in an absent half.
+
+    `is_whole` says whether so many rows are known to be one for each object.
+    """
     names = _trimmed(layout.header or [])
-    strips = list(_strips(sheet, layout, set(names), limited=not fitted))
+    strips = list(_strips(grid, layout, set(names), limited=not fitted))
     if not strips:
-        raise InputError(f"It has no rows of numbers below line {sheet.head[layout.start - 1][0]}.")
+        raise InputError(f"It has no rows of numbers below line {grid.head[layout.start - 1][0]}.")
     labels = [strip.label for strip in strips]
     longest = max(strip.filled for strip in strips)
     if names and layout.labelled:
@@ -55,13 +62,13 @@ def read_matrix(
         return _frame(matrix, labels if layout.labelled else None, names or None, "matrix")
 
     # A triangle without its diagonal has an empty row, which the file may leave out.
-    above = sheet.head[layout.start - 1][1] if layout.start else []
+    above = grid.head[layout.start - 1][1] if layout.start else []
     lone = [above[0]] if n_filled(above) == 1 else []
     first, last = (names[:1], names[-1:]) if names else (lone, [])
     candidates = [strips]
-    if not layout.labelled or not {*first} <= {*labels}:
+    if not is_whole(len(strips)) and not (layout.labelled and {*first} <= {*labels}):
         candidates.append([_Strip(0, "".join(first), np.empty(0), 0), *strips])
-    if not layout.labelled or not {*last} <= {*labels}:
+    if not is_whole(len(strips)) and not (layout.labelled and {*last} <= {*labels}):
         candidates.append([*strips, _Strip(0, "".join(last), np.empty(0), 0)])
     fitting = [
         (rows, shape)
@@ -84,18 +91,20 @@ def read_matrix(
     )
 
 
-def _strips(sheet: Sheet, layout: Matrix, names: set[str], *, limited: bool) -> Iterator[_Strip]:
+def _strips(grid: Grid, layout: Matrix, names: set[str], *, limited: bool) -> Iterator[_Strip]:
     offset = int(layout.labelled)
-    sheet.settle_decimal((line, cells[offset:]) for line, cells in sheet.rows(layout.start))
-    for count, (line, cells) in enumerate(sheet.rows(layout.start)):
+    for count, ((line, cells), values) in enumerate(grid.matrix_rows(layout.start, offset)):
         if limited:
             check_objects(count)
+        if values is not None:
+            yield _Strip(line, cells[0], values, len(values))
+            continue
         note = count and names and cells[0] not in names and n_filled(cells) == 1
         if layout.labelled and (note or not cells[0]) and not any(map(is_number, cells[1:])):
             continue  # a note under the table, or units under the header
         if layout.labelled and not cells[0]:
             raise InputError(f"Line {line} has no label in its first cell.")
-        values = sheet.row((line, cells), offset, "" if count else f" {FEATURE_TABLE}")
+        values = grid.row((line, cells), offset, "" if count else f" {FEATURE_TABLE}")
         yield _Strip(line, cells[0] * offset, values, len(_trimmed(cells[offset:])))
 
 
@@ -175,20 +184,20 @@ def mismatch(rows: list[str], columns: list[str]) -> InputError:
     return InputError(f"Its rows and columns must name the same objects, but {faults}.")
 
 
-def read_phylip(sheet: Sheet, n_objects: int, diagonal: float | None) -> pd.DataFrame:
+def read_phylip(grid: Grid, n_objects: int, diagonal: float | None) -> pd.DataFrame:
     """Rows may wrap, so try each shape and rule for names. A wrong one fails within a few rows."""
     check_objects(n_objects)
-    sheet.settle_decimal(
-        (line, text.split()[1:]) for line, text in content(sheet.lines()) if sheet.separator != ","
+    grid.settle_decimal(
+        (line, text.split()[1:]) for line, text in content(grid.lines()) if grid.separator != ","
     )
     furthest: tuple[int, InputError] | None = None
     for shape in SHAPES:
         for rule in _NAME_RULES:
             strips: list[_Strip] = []
             try:
-                for line, cells in _phylip_rows(sheet, n_objects, shape, re.compile(rule)):
+                for line, cells in _phylip_rows(grid, n_objects, shape, re.compile(rule)):
                     strips.append(
-                        _Strip(line, cells[0], sheet.row((line, cells), 1), len(cells) - 1)
+                        _Strip(line, cells[0], grid.row((line, cells), 1), len(cells) - 1)
                     )
                 if shape != "square" and not _is_sound(_diagonal(strips, shape), diagonal):
                     raise InputError("Its diagonal is not zero.")
@@ -202,10 +211,10 @@ def read_phylip(sheet: Sheet, n_objects: int, diagonal: float | None) -> pd.Data
     raise InputError(f"It starts like a PHYLIP matrix of {n_objects} objects. {furthest[1]}")
 
 
-def _phylip_rows(sheet: Sheet, n_objects: int, shape: str, rule: re.Pattern[str]) -> Iterator[Row]:
-    lines = content(sheet.lines())
-    if sheet.kind or sheet.separator in ",;":
-        lines = ((line, "\t".join(cells)) for line, cells in sheet.rows())
+def _phylip_rows(grid: Grid, n_objects: int, shape: str, rule: re.Pattern[str]) -> Iterator[Row]:
+    lines = content(grid.lines())
+    if grid.separator in ",;":
+        lines = ((line, "\t".join(cells)) for line, cells in grid.rows())
     next(lines)
     seen = set()
     for at in range(n_objects):

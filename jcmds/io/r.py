@@ -1,8 +1,6 @@
 """R's `.rds` and `.RData` files. `rdata` parses them, and only the chosen object is converted."""
 
-import contextlib
 import struct
-import zoneinfo
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +9,11 @@ import pandas as pd
 
 from jcmds.errors import InputError
 from jcmds.io import binary
-from jcmds.io.sheet import Hints, Sheet
+from jcmds.io.grid import Grid, Hints
 from jcmds.io.text import Opener
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
+_LATIN_1, _UTF_8 = 4, 8  # the flags of a string that says what its encoding is
 _USABLE = (
     "It must hold one dist object, matrix or data frame. In R, convert it with as.matrix or "
     "as.data.frame."
@@ -54,7 +53,7 @@ class _Object:
         return members
 
     def cells(self) -> list[Any]:
-        """A vector's values as R would show them, with None for NA."""
+        """A vector's values with None for NA, and times in UTC."""
         if self.kind == "STR":
             return [self._text(node) for node in self.node.value]
         if self.kind not in _VECTORS:
@@ -65,10 +64,7 @@ class _Object:
             return [code and levels[code - 1] for code in values.tolist()]
         if self.is_time:
             seconds = self.numbers() * (86_400 if "Date" in classes else 1)
-            times = pd.to_datetime(seconds.round(), unit="s", utc=True)
-            with contextlib.suppress(KeyError, IndexError, ValueError):  # it names no known zone
-                times = times.tz_convert(zoneinfo.ZoneInfo(self.attribute("tzone")[0]))
-            return [None if time is pd.NaT else time for time in times.tz_localize(None)]
+            return [None if t is pd.NaT else t for t in pd.to_datetime(seconds.round(), unit="s")]
         if "integer64" in classes:
             values = np.ma.masked_equal(np.asarray(values).view(np.int64), -(2**63))
         return [None if value != value else value for value in values.tolist()]
@@ -85,20 +81,27 @@ class _Object:
         return self.kind == "VEC" and self["row.names"] is not None
 
     def _text(self, node: Any) -> Any:
-        from rdata.conversion import convert_char
+        flags = node.info.gp
+        encoding = "utf-8" if flags & _UTF_8 else "cp1252" if flags & _LATIN_1 else self.encoding
+        try:
+            return None if node.value is None else node.value.decode(encoding)
+        except UnicodeError:
+            raise InputError(
+                f"{node.value!r} is not {encoding} text. Name the encoding, as in encoding=cp1252."
+            ) from None
 
-        return convert_char(node, default_encoding=self.encoding)
 
-
-def read_r(opener: Opener, hints: Hints) -> Sheet | pd.DataFrame:
+def read_r(opener: Opener, hints: Hints) -> Grid | pd.DataFrame:
     import rdata
 
     with binary.library("R"):
         with opener() as stream:
             binary.check_length(_vector_length(stream.read(256)))
-        with opener() as stream:
-            parsed = rdata.parser.parse_data(binary.read_whole(stream))
-        value, name = _Object(parsed.object, "utf-8"), ""
+        data = binary.read_whole(opener)
+        parsed = rdata.parser.parse_data(data, extension=".rds" if data[:1] == b"X" else None)
+        native = hints.encoding or parsed.extra.encoding or "utf-8"
+        is_ascii = native in ("ANSI_X3.4-1968", "US-ASCII", "ASCII")  # R's C locale passes bytes on
+        value, name = _Object(parsed.object, "utf-8" if is_ascii else native), ""
         if value.kind in ("LIST", "VEC") and not value.is_frame:
             usable = dict(_usable(value))
             if not usable:
@@ -118,9 +121,9 @@ def _usable(container: _Object, prefix: str = "") -> Iterator[tuple[str, _Object
             yield from _usable(member, f"{prefix}{name}$")
 
 
-def _convert(value: _Object, name: str, hints: Hints) -> Sheet | pd.DataFrame:
+def _convert(value: _Object, name: str, hints: Hints) -> Grid | pd.DataFrame:
     if value.is_frame:
-        return _sheet(list(_columns(value, "")), _row_names(value), f"R data frame{name}", hints)
+        return _grid(list(_columns(value, "")), _row_names(value), f"R data frame{name}", hints)
     if value.kind not in _VECTORS:
         raise InputError(_USABLE)
     if "dist" in value.attribute("class"):
@@ -131,8 +134,10 @@ def _convert(value: _Object, name: str, hints: Hints) -> Sheet | pd.DataFrame:
     is_plain = value.kind != "STR" and not value.is_time and value["levels"] is None
     if is_plain or len(shape) > 2:
         numbers = value.numbers().reshape(shape, order="F")
-        return binary.frame(numbers, f"R matrix{name}", rows, columns)
-    return _sheet(list(_columns(value, "" if columns else "value")), rows, f"R matrix{name}", hints)
+        array = binary.frame(numbers, f"R matrix{name}", rows, columns)
+        array.attrs["numbers_rows"] = True
+        return array
+    return _grid(list(_columns(value, "" if columns else "value")), rows, f"R matrix{name}", hints)
 
 
 def _axis_names(value: _Object) -> tuple[list[Any] | None, list[Any] | None]:
@@ -161,17 +166,22 @@ def _columns(value: _Object, name: str) -> Iterator[tuple[str, list[Any], _Objec
             yield title, cells[at * height : (at + 1) * height], value
 
 
-def _sheet(
-    columns: list[tuple[str, list[Any], _Object]], rows: list[Any] | None, kind: str, hints: Hints
-) -> Sheet:
+def _grid(
+    columns: list[tuple[str, list[Any], Any]], rows: list[Any] | None, kind: str, hints: Hints
+) -> Grid:
     """As cells, since it may be a matrix, a list of pairs or a table."""
-    table = [[name, *cells] for name, cells, _ in columns]
-    table = table if rows is None else [["", *rows], *table]
-    sheet = Sheet(binary.as_lines(zip(*table, strict=True)), hints, kind)
-    sheet.categories = [name for name, _, column in columns if column["levels"]]
-    sheet.times = [name for name, _, column in columns if column.is_time]
-    sheet.numbers_rows = rows is None
-    return sheet
+    columns = columns if rows is None else [("", rows, None), *columns]
+    table = zip(*([name, *cells] for name, cells, _ in columns), strict=True)
+    grid = Grid(binary.as_rows(table), hints, kind)
+    grid.is_frame, grid.numbers_rows = True, rows is None
+    for at, (_, cells, column) in enumerate(columns):
+        if column is None or len(column.attribute("dim")) > 1:
+            continue  # a matrix of text may hold numbers, since it has one type for all
+        is_codes = column.kind == "STR" and all(map(str.isdecimal, filter(None, cells)))
+        if column.is_time or column["levels"] or is_codes:
+            grid.types[at] = "time" if column.is_time else "categorical"
+        grid.gaps[at] = ()
+    return grid
 
 
 def _vector_length(start: bytes) -> int:

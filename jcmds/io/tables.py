@@ -6,17 +6,21 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError, check_choice, listing, warn
+from jcmds.inputs import cells
+from jcmds.inputs.arrays import as_text
 from jcmds.inputs.dates import ORDERS
-from jcmds.io.header import Table, find_table, is_row_numbers
-from jcmds.io.kinds import Kinds, dated, levels, text_columns
-from jcmds.io.sheet import Hints, Sheet, batches, find_column
+from jcmds.inputs.join import join
+from jcmds.io import counts
+from jcmds.io.grid import Grid, Hints, find_column, is_number
+from jcmds.io.header import ArrayTable, TextTable, find_table, is_row_numbers
 from jcmds.io.sources import Path, open_source, reading
+from jcmds.io.text import Row
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
+_EXCEL_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!)")
 
 
 def read_known(
@@ -27,42 +31,42 @@ def read_known(
     categorical: Sequence[str] = (),
     dates: Sequence[str] = (),
     date_order: str | None = None,
-    id_column: str | None = None,
+    id_column: str | Sequence[str] | None = None,
     **hints: Any,
 ) -> pd.DataFrame:
-    """Read a table of known features, such as a sample sheet or QIIME 2 metadata.
+    r"""Read a table of known features, such as a sample sheet or QIIME 2 metadata.
 
     Args:
-        columns: The columns to keep. By default, all but the labels.
+        path: The file: text, Excel, R, MATLAB or NumPy, compressed or not.
+        columns: The columns to keep, by name or by number from 1. By default, all but the labels.
         labels: The objects of interest. The column that holds them is found, wherever it is, and
             other rows are passed over.
         categorical: Columns whose numbers are the codes of categories.
         dates: Columns of dates to use as time, although they repeat enough to be a category.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
-        id_column: The column of labels, if it is not found.
+        id_column: The column of labels, if it is not found. Several, as a list or as "FID,IID",
+            are joined by an underscore.
         **hints: `encoding`, `separator`, `decimal`, `na`, `skip`, `sheet` or `object`, if the file
-            needs it.
+            needs it. `progress=True` shows a bar on a long read.
 
     Returns:
-        A frame indexed by text labels, or by a `RangeIndex` if the file has none. Its columns are
-        floats, times or pandas categories, with NaN or NaT where missing.
+        An (N, k) frame indexed by text labels, or by a `RangeIndex` if the file has none. Its
+        columns are floats, times or pandas categories, with NaN or NaT where missing.
+
+    Raises:
+        InputError: If the file is ambiguous or faulty. The message names the line and the remedy.
+
+    Example:
+        >>> import pathlib, tempfile, jcmds
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "sheet.csv")
+        ...     _ = path.write_text("id,age,site\na,31,gut\nb,NA,skin\nc,58,gut")
+        ...     known = jcmds.io.read_known(path)
+        >>> known["age"].tolist(), known["site"].dtype.name
+        ([31.0, nan, 58.0], 'category')
     """
-    if date_order is not None:
-        check_choice("date_order", date_order, ORDERS)
-    kinds = Kinds(_names(categorical), _names(dates), date_order)
-    with reading(path):
-        frame, kind = _read(path, Hints(**hints), columns, id_column, labels, kinds)
-    parts = []
-    for name, column in frame.items():
-        n_levels = len(column.cat.categories) if column.dtype == "category" else None
-        facts = [{None: "number", 1: "1 level"}.get(n_levels, f"{n_levels} levels")]
-        if column.dtype.kind == "M" and column.count():
-            facts = [f"time, {column.min().date()} to {column.max().date()}"]
-        facts += [f"{column.isna().sum():,} missing"] * bool(column.hasnans)
-        parts.append(f"{name} ({', '.join(facts)})")
-    shown = ", ".join(parts[:12]) + f" and {len(parts) - 12} more" * (len(parts) > 12)
-    frame.attrs = {"description": f"{shown} for {len(frame):,} objects ({kind})"}
-    return frame
+    sheet = SampleSheet(path, labels, id_column, **hints)
+    return sheet.read(_names(columns) or None, _names(categorical), _names(dates), date_order)
 
 
 def read_features(
@@ -71,228 +75,249 @@ def read_features(
     *,
     exclude: Sequence[str] = (),
     transpose: bool = False,
-    id_column: str | None = None,
+    id_column: str | Sequence[str] | None = None,
     **hints: Any,
 ) -> pd.DataFrame:
     """Read a table of numbers to compute dissimilarities from.
 
-    Args:
-        exclude: Columns to leave out, if `columns` is not given.
-        transpose: The file has a column for each object, as tables of genes and OTUs do.
+    What mothur, STAR, HTSeq, featureCounts and MetaPhlAn add to their counts is left out, with a
+    warning, unless `columns` names it.
 
-    The other arguments are as in `read_known`.
+    Args:
+        path: The file: as for `read_known`, or a BIOM table, whose samples are the objects.
+        columns: The features to keep. By default, all.
+        exclude: Features to leave out, if `columns` is not given.
+        transpose: The file has a column for each object, as tables of genes and OTUs do. `columns`
+            and `exclude` may then name its rows and its columns alike.
+        id_column: As in `read_known`.
+        **hints: As in `read_known`.
+
+    Returns:
+        An (N, m) frame of floats, with a row for each object.
     """
     with reading(path):
-        frame, kind = _read(path, Hints(**hints), columns, id_column, None, None, exclude)
-    if transpose:
-        frame, kind = frame.T, f"{kind}, transposed"
-    values = frame.to_numpy()
-    if len(values) == values.shape[1] > 2 and not np.nan_to_num(values.diagonal()).any():
-        warn(
-            f"{path}: It is square with a zero diagonal, so it looks like dissimilarities, not "
-            "features. If it is, leave out metric=."
-        )
-    frame.attrs = {
-        "description": f"{len(frame):,} objects with {frame.shape[1]:,} features ({kind})"
-    }
-    return frame
+        table = _open(path, None, id_column, hints)
+        return _features(table, _names(columns), _names(exclude), transpose or table.is_transposed)
 
 
-def read_every_column(
-    path: Path,
-    labels: Sequence[Hashable] | None,
-    exclude: Collection[str],
-    kinds: Kinds,
-    id_column: str | None = None,
-    **hints: Any,
+def read_every_feature(
+    path: Path, exclude: Collection[str], *, transpose: bool, **hints: Any
 ) -> pd.DataFrame:
-    """As `read_known`, but a column that is too dirty for that becomes a category."""
-    source = open_source(path, Hints(**hints))
-    if isinstance(source, Sheet):
-        table = find_table(source, id_column, None if labels is None else _by_text(labels))
-        names = [name for at, name in enumerate(table.names) if name and at != table.key]
-    else:
-        names = _array_names(source)
-    names = [name for name in names if name not in exclude]
-
-    def read(columns: list[str], categorical: Collection[str]) -> pd.DataFrame:
-        said = [{name.casefold() for name in given} for given in (categorical, kinds.dates)]
-        codes, dates = ([name for name in columns if name.casefold() in s] for s in said)
-        own = Kinds(codes, dates, kinds.date_order)
-        return _read(path, Hints(**hints), columns, id_column, labels, own)[0]
-
-    with contextlib.suppress(InputError):
-        return read(names, kinds.categorical) if names else pd.DataFrame()
-    parts = []
-    for name in names:
-        for categorical in (kinds.categorical, [name]):
-            with contextlib.suppress(InputError):
-                parts.append(read([name], categorical))
-                break
-    return pd.concat(parts, axis=1) if parts else pd.DataFrame()
+    """As `read_features`, without columns of words. `exclude` may name what the file lacks."""
+    with reading(path):
+        table = _open(path, None, hints.pop("id_column", None), hints)
+        transpose, unwanted = transpose or table.is_transposed, set(map(str.casefold, exclude))
+        names = [*table.names, *(table.labels() if transpose else ())]
+        exclude = [name for name in names if name.casefold() in unwanted]
+        return _features(table, [], [*exclude, *table.worded_columns()], transpose)
 
 
-def _read(
-    path: Path,
-    hints: Hints,
-    columns: Sequence[str] | None,
-    id_column: str | None,
-    labels: Sequence[Hashable] | None,
-    kinds: Kinds | None,
-    exclude: Sequence[str] = (),
-) -> tuple[pd.DataFrame, str]:
-    """The frame and its kind of file. Without `kinds`, every column must be numeric."""
-    source, columns = open_source(path, hints), _names(columns)
-    wanted = None if labels is None else _by_text(labels)
-    if isinstance(source, Sheet):
-        table = find_table(source, id_column, wanted)
-        frame, kind = _convert(table, columns, kinds, exclude), table.description
-    elif id_column:
-        raise InputError("id_column= does not apply to an array.")
-    else:
-        frame, kind = _from_array(source, columns, kinds, exclude), source.attrs["description"]
+class SampleSheet:
+    """An open table of known features, whose columns are converted when they are asked for.
 
-    labelled = not isinstance(frame.index, pd.RangeIndex)
-    if wanted and labelled:
-        frame = frame.rename(index=wanted)
-    elif wanted and (rows := _by_number(len(frame), wanted, kind)) is not None:
-        frame = frame.iloc[rows].set_axis(list(wanted.values()))
-        kind += ", matched by position"
-    elif labelled and isinstance(source, Sheet) and _TOTAL.fullmatch(frame.index[-1]):
-        warn(f"{path}: The last row, {frame.index[-1]!r}, was left out, as it is not an object.")
-        frame = frame.iloc[:-1]
-    if kinds is not None:
-        names = list(frame.columns)
-        asked = {
-            *getattr(source, "times", ()),
-            *(names[find_column(names, n)] for n in kinds.dates),
-        }
-        for name in names:
-            if name not in frame.attrs["declared"]:
-                frame[name] = dated(frame[name], name in asked, kinds.date_order)
-    return frame, kind
+    Attributes:
+        by_position: After a `read`, whether the rows had no labels to match the objects by.
+    """
 
+    def __init__(
+        self,
+        path: Path,
+        labels: Sequence[Hashable] | None = None,
+        id_column: str | Sequence[str] | None = None,
+        **hints: Any,
+    ) -> None:
+        self.path, self.by_position = path, labels is None
+        self.wanted = {} if labels is None else {as_text(label): label for label in labels}
+        with reading(path):
+            self.table = _open(path, self.wanted, id_column, hints)
 
-def _by_number(n_rows: int, wanted: Collection[str], kind: str) -> list[int] | None:
-    """The objects' rows in a table without labels, if their labels are row numbers."""
-    if kind.startswith("R ") and all(map(str.isdecimal, wanted)):  # R's rows count from 1
-        rows = [int(label) - 1 for label in wanted]
-        if min(rows) >= 0 and max(rows) < n_rows:
-            return rows
-    if not is_row_numbers(wanted):
-        return None
-    if n_rows != len(wanted):
-        raise InputError(
-            f"It has no column of labels, and its {n_rows:,} rows are not one for each of "
-            f"the {len(wanted):,} objects. If a column holds labels, name it with id_column=."
+    @property
+    def names(self) -> list[str]:
+        """The columns that their names tell apart, but for the labels."""
+        names = Counter(
+            name for at, name in enumerate(self.table.names) if at not in self.table.key
         )
-    return list(range(n_rows))
+        return [name for name, count in names.items() if name and count == 1]
+
+    def read(
+        self,
+        columns: Sequence[str] | None,
+        categorical: Collection[str] = (),
+        dates: Collection[str] = (),
+        date_order: str | None = None,
+        *,
+        lenient: bool = False,
+    ) -> pd.DataFrame:
+        """As `read_known`. If `lenient`, a column that is too dirty for that becomes a category."""
+        if date_order is not None:
+            check_choice("date_order", date_order, ORDERS)
+        table = self.table
+        with reading(self.path):
+            chosen = _choose(table, columns, ())
+            codes, times = ({find_column(table.names, n) for n in x} for x in (categorical, dates))
+            if not lenient and (unused := (codes | times) - set(chosen)):
+                raise InputError(
+                    f"categorical= or dates= names {listing(table.names[at] for at in unused)}, "
+                    "which columns= leaves out."
+                )
+            if isinstance(table, ArrayTable):
+                frame = table.numbers(chosen)
+                frame = frame.astype({table.name(at): "category" for at in chosen if at in codes})
+            else:
+                frame = _typed(table, chosen, codes, lenient)
+            frame = self._of_the_objects(frame)
+            for at in (at for at in chosen if at not in codes):
+                asked, name = at in times or table.types.get(at) == "time", table.name(at)
+                with contextlib.suppress(*[InputError] * lenient):
+                    frame[name] = cells.dated(frame[name], asked, date_order)
+        parts = [f"{name} ({_describe(column)})" for name, column in frame.iloc[:, :12].items()]
+        shown = ", ".join(parts) + f" and {frame.shape[1] - 12} more" * (frame.shape[1] > 12)
+        kind = table.description + ", matched by position" * (
+            self.by_position and bool(self.wanted)
+        )
+        frame.attrs = {"description": f"{shown or 'labels'} for {len(frame):,} objects ({kind})"}
+        return frame
+
+    def _of_the_objects(self, frame: pd.DataFrame) -> pd.DataFrame:
+        wanted = self.wanted
+        if not wanted:
+            return _without_total(frame)
+        if not isinstance(frame.index, pd.RangeIndex):
+            return frame.rename(index=wanted)
+        numbers = (frame.index + 1).astype(str)
+        if self.table.numbers_rows and wanted.keys() <= set(numbers):
+            return frame.set_axis(numbers).loc[list(wanted)].rename(index=wanted)
+        if is_row_numbers(wanted):
+            self.by_position = join(
+                list(wanted), range(len(frame)), "the table, which has no labels"
+            ).by_position
+            return frame.set_axis(list(wanted.values()))
+        return frame
 
 
-def _by_text(labels: Sequence[Hashable]) -> dict[str, Hashable]:
-    return {str(label): label for label in labels}
+def _open(
+    path: Path, wanted: Collection[str] | None, id_column: Any, hints: dict[str, Any]
+) -> TextTable | ArrayTable:
+    source = open_source(path, Hints(**hints))
+    if isinstance(source, Grid):
+        return find_table(source, _names(id_column), wanted)
+    if id_column:
+        raise InputError("id_column= does not apply to an array.")
+    return ArrayTable(source)
 
 
-def _names(names: Sequence[str] | None) -> Sequence[str]:
+def _names(names: Sequence[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else [] if names is None else list(names)
 
 
-def _array_names(array: pd.DataFrame) -> list[str]:
-    numbered = isinstance(array.columns, pd.RangeIndex)
-    return [f"column{at + 1}" for at in array.columns] if numbered else list(array)
-
-
-def _from_array(
-    array: pd.DataFrame, columns: Sequence[str], kinds: Kinds | None, exclude: Sequence[str]
-) -> pd.DataFrame:
-    names = _array_names(array)
-    chosen = _choose(names, columns, range(len(names)), kinds, exclude)
-    frame = array.set_axis(names, axis=1).iloc[:, list(chosen)]
-    declared = [names[at] for at in chosen if chosen[at]]
-    frame = frame.astype(dict.fromkeys(declared, "category")) if declared else frame
-    frame.attrs = {"declared": declared}
-    return frame
-
-
 def _choose(
-    names: list[str],
-    columns: Sequence[str] | None,
-    default: Sequence[int],
-    kinds: Kinds | None,
-    exclude: Sequence[str],
-) -> dict[int, bool]:
-    """The positions of the columns to read, and whether each was declared a category."""
-    excluded = {find_column(names, name) for name in exclude}
-    counts = Counter(names)
-    exact = {name: at for at, name in enumerate(names) if counts[name] == 1}  # for wide tables
-    chosen = [exact[name] if name in exact else find_column(names, name) for name in columns or ()]
-    chosen = chosen or [at for at in default if at not in excluded]
-    declared = {find_column(names, name) for name in (kinds.categorical if kinds else ())}
-    if unused := declared - set(chosen):
-        raise InputError(
-            f"categorical= names {listing(names[at] for at in unused)}, which columns= leaves out."
-        )
-    if repeated := [
-        name for name, count in Counter(names[at] for at in chosen).items() if count > 1 and name
-    ]:
+    table: TextTable | ArrayTable, columns: Sequence[str] | None, exclude: Collection[str]
+) -> list[int]:
+    """The positions of the columns to read. None stands for all that are not excluded."""
+    names, repeats = table.names, Counter(table.names)
+    exact = {name: at for at, name in enumerate(names) if repeats[name] == 1}  # for wide tables
+
+    def find(wanted: Collection[str]) -> list[int]:
+        return [exact[name] if name in exact else find_column(names, name) for name in wanted]
+
+    excluded = set(find(exclude))
+    chosen = [at for at in table.used() if at not in excluded] if columns is None else find(columns)
+    if repeated := [name for name, n in Counter(map(table.name, chosen)).items() if n > 1]:
         raise InputError(f"It would give the column {listing(repeated)} twice.")
-    if not chosen:
+    if len(table.key) == 1 and table.key[0] in chosen:
+        raise InputError(
+            f"Column {names[table.key[0]]!r} holds the labels, so it is no feature. "
+            "If another does, name that with id_column=."
+        )
+    if not chosen and columns is None:
         raise InputError(
             "It has no columns beside its labels. "
             "If its separator is unusual, name it with separator=."
         )
-    return {at: at in declared for at in chosen}
+    return chosen
 
 
-def _convert(
-    table: Table,
-    columns: Sequence[str] | None,
-    kinds: Kinds | None,
-    exclude: Sequence[str],
+def _features(
+    table: TextTable | ArrayTable, columns: list[str], exclude: list[str], transpose: bool
 ) -> pd.DataFrame:
-    sheet, names = table.sheet, table.names
-    # An unnamed column is of no interest if it is empty, or is the row numbers of R or pandas.
-    used = (
-        at
-        for at, name in enumerate(names)
-        if name or (at and any(cells[at] for _, cells in table.rows()))
-    )
-    others = [at for at in used if at != table.key]
-    chosen = _choose(names, columns, others, kinds, exclude)
-    if table.key in chosen:
-        raise InputError(
-            f"Column {names[table.key or 0]!r} holds the labels, so it is no feature. "
-            "If another does, name that with id_column=."
-        )
-    names = [name or f"column{at + 1}" for at, name in enumerate(names)]
-    text = set() if kinds is None else text_columns(table, chosen)
-    numeric = [at for at in chosen if at not in text]
-    advice = (
-        " If the column is no feature, leave it out with exclude=."
-        if kinds is None
-        else " If the column is a category, say so with categorical=."
-    )
-    sheet.settle_decimal((line, [cells[at] for at in numeric]) for line, cells in table.rows())
+    labels = table.labels() if transpose else []
+    rows = set(labels) - set(table.names)
+    everything = dict.fromkeys([*table.names, *labels])
+    spare = counts.bookkeeping(everything, labels if transpose else table.names)
+    spare = {name: reason for name, reason in spare.items() if name not in exclude}
+    exclude = [*exclude, *spare]
 
-    lines: dict[str, int] = {}
-    parts: dict[int, list[Any]] = {at: [] for at in chosen}
-    for batch in batches(table.rows()):
-        for at in numeric:
-            parts[at].append(sheet.column(batch, at, f"column {names[at]!r}", advice))
-        for at in text:
-            parts[at].extend(cells[at] for _, cells in batch)
-        for line, cells in batch:
-            label = str(line) if table.key is None else cells[table.key]
-            if lines.setdefault(label, line) != line:
-                raise InputError(f"Lines {lines[label]} and {line} both have the label {label!r}.")
-    if not lines:
-        raise InputError("It has no rows for the objects.")
-    data = {
-        names[at]: levels(table, at, names[at], part, list(lines.values()))
-        if at in text
-        else np.concatenate(part)
-        for at, part in parts.items()
-    }
-    frame = pd.DataFrame(data, index=None if table.key is None else list(lines))
-    frame.attrs = {"declared": [names[at] for at in chosen if chosen[at]]}
+    kept = {name for name in columns if name in rows} or set(labels) - rows.intersection(exclude)
+    columns, dropped = (
+        [name for name in names if name not in rows] for names in (columns, exclude)
+    )
+    frame = table.numbers(_choose(table, columns or None, dropped), kept if labels else None)
+    for reason in dict.fromkeys(spare.values()):
+        left = [n for n in spare if spare[n] == reason and n not in kept and n not in frame]
+        if left and not (columns and rows.isdisjoint(left)):
+            warn(f"Left out as {reason}: {listing(left, 5)}.", counts.LeftOutNote)
+
+    frame = _without_total(frame).T if transpose else _without_total(frame)
+    kind = table.description + ", transposed" * transpose
+    text = f"{len(frame):,} objects with {frame.shape[1]:,} features ({kind})"
+    frame.attrs = {"description": text, "n_left_out": len(spare), "is_transposed": transpose}
     return frame
+
+
+def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
+    if not _TOTAL.fullmatch(str(frame.index[-1])):
+        return frame
+    warn(f"The last row, {frame.index[-1]!r}, was left out, as it is not an object.")
+    return frame.iloc[:-1]
+
+
+def _typed(table: TextTable, chosen: list[int], codes: set[int], lenient: bool) -> pd.DataFrame:
+    """The columns as floats and categories."""
+    grid, labels = table.grid, dict[str, int]()
+    rows = [(line, [row[at] for at in chosen]) for line, row in table.distinct_rows(labels)]
+    text = {at: [row[index] for _, row in rows] for index, at in enumerate(chosen)}
+
+    def is_numeric(at: int) -> bool:
+        if at in codes or at in table.types:
+            return at not in codes and table.types[at] == "numeric"
+        seen = Counter(text[at])
+        words, numbers = (
+            Counter({cell: n for cell, n in seen.items() if test(cell)})
+            for test in (grid.is_word, is_number)
+        )
+        return not cells.is_category(table.name(at), words, numbers)
+
+    numeric = [index for index, at in enumerate(chosen) if is_numeric(at)]
+    data: dict[int, Any] = {}
+    advice = " If the column is a category, say so with categorical=."
+    for group in [[index] for index in numeric] if lenient else [numeric]:
+        with contextlib.suppress(*[InputError] * lenient):
+            grid.settle_decimal((line, [row[index] for index in group]) for line, row in rows)
+            for index in group:
+                place = {index: f"column {table.name(chosen[index])!r}"}
+                data[chosen[index]] = grid.block(rows, place, advice)[:, 0]
+    for at in (at for at in chosen if at not in data):
+        if not lenient:
+            _refuse_formula_errors(rows, text[at], table.name(at), grid.na)
+        gaps = {*grid.na, *table.gaps.get(at, ())}
+        data[at] = cells.category(text[at], gaps, literal="" in grid.na or at in table.gaps)
+    index = list(labels) if table.key else pd.RangeIndex(len(rows))
+    return pd.DataFrame({table.name(at): data[at] for at in chosen}, index)
+
+
+def _refuse_formula_errors(rows: list[Row], text: list[str], name: str, na: set[str]) -> None:
+    for (line, _), cell in zip(rows, text, strict=True):
+        if _EXCEL_ERROR.fullmatch(cell) and cell not in na:
+            raise InputError(
+                f"Line {line}, column {name!r}: {cell!r} is a formula's error. "
+                "Correct it or, if it marks a missing value, name it with na=."
+            )
+
+
+def _describe(column: pd.Series) -> str:
+    kind = "number"
+    if column.dtype == "category":
+        kind = f"{(n := len(column.cat.categories))} level{'s' * (n != 1)}"
+    elif column.dtype.kind == "M" and column.count():
+        kind = f"time, {column.min().date()} to {column.max().date()}"
+    return kind + f", {column.isna().sum():,} missing" * bool(column.hasnans)

@@ -129,6 +129,15 @@ def split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
             yield number, cells
 
 
+def split_label(line: str, separator: str) -> tuple[str, str]:
+    """The first cell and the rest. The cell is empty if only `split` could tell where it ends."""
+    label, _, rest = (line.lstrip() if separator == " " else line).partition(separator)
+    if _QUOTED.fullmatch(label):
+        label = label[1:-1]
+    is_plain = '"' not in label and "\t" not in label
+    return label.strip() if is_plain else "", rest
+
+
 def _split_quoted(number: int, line: str, rest: Iterator[Line], separator: str) -> list[str]:
     """Split a line with quotes, which may go on over the next lines."""
 

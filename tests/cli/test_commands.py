@@ -204,6 +204,28 @@ def test_a_bare_matrix_takes_its_labels_from_the_known_file(unsaved, clean_fit):
     pd.testing.assert_frame_equal(result.to_frame(), clean_fit.to_frame())
 
 
+def test_the_sheets_columns_have_three_roles():
+    def study(flags):
+        return inputs.read_study(
+            arguments.parse(shlex.split(f"fit clean.csv --known all.csv {flags}"))
+        )
+
+    KNOWN.assign(cage=[1, 1, 2, 2, 3, 3, 4, 4])[::-1].to_csv("all.csv")
+    rest = study("--test SITE --strata cage")
+    assert (list(rest.known), list(rest.strata)) == (["age"], list("11223344"))
+    pd.testing.assert_frame_equal(rest.tested, KNOWN[["site"]])
+    plain = study("--columns ''")
+    assert (plain.known, list(plain.sheet())) == (None, ["age", "site", "cage"])
+
+
+def test_several_files_are_several_raters(passed):
+    CLEAN.iloc[:0:-1, 1:].mul(3).to_csv("ann.csv")
+    given = passed("fit ann.csv clean.csv --known known.csv --bootstrap 9", "indscal")
+    assert (list(given["matrices"]), given["n_bootstrap"]) == (["ann", "clean"], 9)
+    pd.testing.assert_frame_equal(given["matrices"]["clean"], CLEAN)
+    pd.testing.assert_frame_equal(given["known"], KNOWN)
+
+
 def test_a_sparse_file_of_pairs_never_becomes_a_square(run, monkeypatch):
     monkeypatch.setattr(limits, "MAX_OBJECTS", 50)
     lines = [f"o{(i * 7) % 99},o{(i * 7 + step) % 99},{step}" for i in range(99) for step in (1, 2)]
@@ -224,7 +246,7 @@ def test_a_sparse_file_of_pairs_never_becomes_a_square(run, monkeypatch):
 
 def test_a_fit_too_large_for_memory_is_refused_before_its_distances(run, monkeypatch):
     monkeypatch.setattr(capacity, "memory", lambda: 10**9)
-    monkeypatch.setattr(inputs, "distances", None)
+    monkeypatch.setattr(inputs, "Metric", None)
     np.save("long.npy", np.zeros((6000, 2)))
     status, _, err = run("fit long.npy --metric euclidean --level ordinal")
     assert status == 2

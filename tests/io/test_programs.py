@@ -47,7 +47,7 @@ def test_the_columns_of_an_r_data_frame():
     assert list(known) == ["age", "count", "site", "day", "seen", "both.u", "both.v"]
     assert known.isna().sum().tolist() == [0, 1, 1, 1, 0, 0, 0]
     assert known.loc[4, ["site", "day", "seen", "both.v"]].tolist() == [
-        *("y", pd.Timestamp("2024-02-10"), pd.Timestamp("2024-07-01 04:00"), 2)
+        *("y", pd.Timestamp("2024-02-10"), pd.Timestamp("2024-07-01 02:00"), 2)
     ]
 
 

@@ -2,6 +2,7 @@
 
 import bz2
 import datetime
+import functools
 import gzip
 import lzma
 import os
@@ -9,6 +10,7 @@ import pickle
 import struct
 import subprocess
 import sys
+import warnings
 import zipfile
 from io import BytesIO
 from pathlib import Path
@@ -68,7 +70,7 @@ def workbook(**sheets):
     "pack",
     [
         gzip.compress,
-        bz2.compress,
+        *(functools.partial(bz2.compress, compresslevel=level) for level in (1, 5, 9)),
         lzma.compress,
         lambda text: zipped({"clean.csv": text, "__MACOSX/._clean.csv": b""}),
         lambda text: artifact("data/distance-matrix.tsv", text.replace(b",", b"\t")),
@@ -148,6 +150,39 @@ def test_excel_labels_keep_the_zeros_that_it_shows(tmp_path):
     assert list(io.read_known(tmp_path / "book.xlsx").index) == ["0101", "102"]
 
 
+def test_biom_as_hdf5_in_an_artifact(file):
+    biom, h5py = pytest.importorskip("biom"), pytest.importorskip("h5py")
+    with h5py.File(data := BytesIO(), "w") as hdf5:
+        biom.Table(np.arange(6).reshape(3, 2), ["x", "y", "z"], ["a", "b"]).to_hdf5(hdf5, "a test")
+    path = file(artifact("data/feature-table.biom", data.getvalue()))
+    counts = io.read_features(path, exclude=["y"])
+    assert counts.to_dict("index") == {"a": {"x": 0, "z": 4}, "b": {"x": 1, "z": 5}}
+    h5py.File(data := BytesIO(), "w").close()
+    for other in (data.getvalue(), b'{"a": 1}'):
+        with pytest.raises(InputError, match="no BIOM table"):
+            io.read_features(file(other))
+
+
+def test_biom_without_its_package(file, monkeypatch):
+    monkeypatch.setitem(sys.modules, "biom", None)
+    with pytest.raises(InputError, match=r"pip install 'jcmds\[biom\]'"):
+        io.read_features(file(b'{"id": null}'))
+
+
+def test_reading_leaves_the_warning_filters_alone(file, monkeypatch):
+    """They belong to the whole process, so two threads could restore them in the wrong order."""
+    book = workbook(k=[["id", "x"], ["a", 1], ["b", 2]])
+    contents = [book, npy(np.eye(3)), (R_FILES / "known.rds").read_bytes()]
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", only_by_libraries)
+    for content in contents:
+        assert len(io.read_known(file(content))) > 1
+
+
+def only_by_libraries(self, enter=warnings.catch_warnings.__enter__):
+    assert not sys._getframe(1).f_globals["__name__"].startswith("jcmds")
+    return enter(self)
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("The file was unpickled.",)
@@ -165,7 +200,7 @@ class Trap:
         (gzip.compress(TEXT)[:-30], "damaged or cut short"),
         (zipped({"a": TEXT})[:-30], "damaged or cut short"),
         (zipped({"a.csv": TEXT, "b.csv": TEXT}), "archive of 'a.csv', 'b.csv'"),
-        (artifact("data/feature-table.biom", b""), "'feature-table.biom'"),
+        (artifact("data/tree.nwk", b"((a:1,b:2):1,c:3);"), "Newick tree.*cophenetic"),
         (gzip.decompress((INPUTS / "r_dist.rds").read_bytes())[:100], "cannot be read as R"),
         ((R_FILES / "list.rds").read_bytes(), "one dist object"),
         (b"\xd0\xcf\x11\xe0 and so on", "save it as CSV"),

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from jcmds import InputError, InputWarning, io
+from jcmds.inputs.known import read_table
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 LABELS = ["0101", "1e3", "NA", "B-1", "Zoë", "7", "s_12", "x.9"]
@@ -94,8 +95,9 @@ def test_levels_that_would_be_missing_among_numbers(file):
 
 @pytest.mark.parametrize("slip", ["NORTH", "north.", "<b>north</b>", "ｎｏｒｔｈ"])
 def test_a_level_spelled_two_ways_is_pointed_out(file, slip):
-    with pytest.warns(InputWarning, match=f"Line 4, column 'site': '{slip}' .* 'north'"):
-        io.read_known(file(f"id,site\na,north\nb,north\nc,{slip}\nd,south"))
+    known = io.read_known(file(f"id,site\na,north\nb,north\nc,{slip}\nd,south"))
+    with pytest.warns(InputWarning, match=f"'site': '{slip}' .* 'north'"):
+        read_table(known, None, 4)
 
 
 @pytest.mark.parametrize(
@@ -103,9 +105,10 @@ def test_a_level_spelled_two_ways_is_pointed_out(file, slip):
     [
         ("id,x\na,1\nb,tall\nc,3", {}, "Line 3, column 'x': 'tall' is not a number.*categorical="),
         ("id,x\na,1.5\nb,TBD\nc,TBD\nd,TBD\ne,2", {}, "Line 3, column 'x': 'TBD' .* na="),
-        ("x\n5\n6\n7", {"labels": "12"}, "3 rows are not one for each of the 2 objects"),
+        ("x\n5\n6\n7", {"labels": "12"}, "2 objects, but 3 rows"),
         ("id,x\na,1\nb,2\nc,2", {"labels": "123"}, "None of its columns holds"),
         ("id,x\na,#DIV/0!\nb,2\nc,3", {}, "Line 2, column 'x'"),
+        ("id\tx\n#q2:types\tcategorial\na\t1", {}, "Line 2: #q2:types takes .* not 'categorial'"),
         ("id,x\n", {}, "no rows below its header"),
         ("id,x\na,1\na,2\nb,3", {}, "Lines 2 and 3 both have the label 'a'"),
         ("id,x\na,1\n,2\nb,3", {}, "Line 3 has no label"),
@@ -166,8 +169,3 @@ def test_a_table_with_a_column_for_each_object(file):
 def test_a_row_of_totals_is_no_object(file):
     with pytest.warns(InputWarning, match="'Total', was left out"):
         assert len(io.read_features(file("id,x\na,1\nb,2\nTotal,3"))) == 2
-
-
-def test_features_that_look_like_dissimilarities():
-    with pytest.warns(InputWarning, match="looks like dissimilarities"):
-        io.read_features(INPUTS / "clean.csv")

@@ -1,6 +1,7 @@
 """The ways that people, Windows and spreadsheets save the same three files."""
 
 import csv
+import itertools
 import re
 import unicodedata
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from jcmds import InputError, InputWarning, io
+from jcmds.io.grid import Grid
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 LABELS = ["0101", "1e3", "NA", "B-1", "Zoë", "7", "s_12", "x.9"]
@@ -159,6 +161,37 @@ def test_a_code_for_missing_adds_to_the_usual_spellings(column):
     assert list(pd.isna(column("EU", "lost", "NA", na=["lost"]))) == [False, True, True]
     with pytest.warns(InputWarning, match="'-999', which this file does not hold"):
         column("1", "2", na=["-999"])
+
+
+def test_plain_lines_take_a_quick_way_to_the_same_numbers(tmp_path, monkeypatch):
+    random = np.random.default_rng(0)
+    numbers = random.random(300) * 10.0 ** random.integers(-300, 300, 300)
+    plain = [*map(repr, numbers.tolist()), *(f"{x:.25E}" for x in numbers), "9007199254740993", "7"]
+    plain += ["1" * 30, "5e-324", "-1.5", " 2 ", "0.1000000000000000055511151231257827"]
+    odd = ["", "NA", "007", "+1", ".5", "1.", "1e999", "true", "null", '"3"', "[1]", "1 000", "1_0"]
+    labels = ["a", '"a"', '"a,b"', '"a""b"', " a", "", '"a', "1.5"]
+
+    def outcome(path):
+        try:
+            return io.read_dissimilarities(path).to_dict()
+        except InputError as error:
+            return str(error)
+
+    paths = []
+    cases = [("z", cell) for cell in odd] + [(label, "1") for label in labels] + [("z", "2")] * 8
+    for number, ((label, cell), separator) in enumerate(itertools.product(cases, ",;\t ")):
+        cells = random.choice(plain, (6, 6)).astype(object)
+        cells[5, 2] = cell
+        rows = [[name, *row] for name, row in zip([*"uvwxy", label], cells, strict=True)]
+        text = "\n".join(map(separator.join, rows))
+        paths.append(path := tmp_path / f"{number}.txt")
+        path.write_text(text.replace(".", ",") if separator == ";" else text)
+    quick, taken = Grid._json_numbers, []
+    monkeypatch.setattr(Grid, "_json_numbers", lambda *a: taken.append(quick(*a)) or taken[-1])
+    found = [repr(outcome(path)) for path in paths]
+    assert sum(values is not None for values in taken) > 4 * len(paths)
+    monkeypatch.setattr(Grid, "_json_numbers", lambda *_: None)
+    assert found == [repr(outcome(path)) for path in paths]
 
 
 def test_quotes(tmp_path):

@@ -1,13 +1,16 @@
 """Rows of text cells, whatever file they came from, and the numbers in them."""
 
+import contextlib
 import itertools
 import re
+import struct
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+import orjson
 
 from jcmds.errors import InputError, check_choice, listing, warn
 from jcmds.inputs.words import means_missing
@@ -39,33 +42,53 @@ class Hints:
     object: str | None = None
     progress: bool = False
 
+    @property
+    def gaps(self) -> set[str]:
+        return {self.na} if isinstance(self.na, str) else set(map(str, self.na or ()))
 
-class Sheet:
-    """A file as rows of cells, streamed on each pass. Only the first rows are held."""
+    @property
+    def codes(self) -> list[float]:
+        """The numbers that stand for a gap."""
+        codes = (code.replace(",", ".") for code in self.gaps)
+        return [float(code) for code in codes if _USUAL_NUMBER.fullmatch(code)]
 
-    # What an R data frame knows besides its cells: the types of columns, and each row's number.
-    categories: Collection[str] = ()
-    times: Collection[str] = ()
-    numbers_rows = False
 
-    def __init__(self, lines: Iterable[Line], hints: Hints, kind: str = "") -> None:
-        """`kind` names a source that is not text."""
-        self.source, self.hints, self.kind = lines, hints, kind
+class NoSuchColumnError(InputError):
+    """A table lacks a column that was named."""
+
+
+class Grid:
+    """A file as rows of cells, streamed on each pass. Only the first rows of a text are held.
+
+    Attributes:
+        kind: What a source that is not text is.
+        is_frame: Whether it is an R data frame: a header, and then a row for each object.
+        types: A frame's columns that are "categorical", "numeric" or "time" whatever they hold.
+        gaps: Its columns in which only an empty cell and these words are gaps.
+        numbers_rows: Whether its rows are named only by their numbers.
+    """
+
+    is_frame = numbers_rows = False
+
+    def __init__(self, source: text.Text | list[Row], hints: Hints, kind: str = "") -> None:
+        self.source, self.hints, self.kind = source, hints, kind
+        self.types, self.gaps = dict[int, str](), dict[int, Collection[str]]()
         separator = "\t" if kind else hints.separator or text.find_separator(self.lines())
         self.separator = SEPARATORS.get(separator, separator).replace("\\t", "\t")
         if len(self.separator) != 1 or self.separator in '"\r\n':
             raise InputError(f"separator= must be one character or one of {listing(SEPARATORS)}.")
         self.decimal = {"point": ".", "comma": ","}.get(mark := hints.decimal or ".", mark)
         check_choice("decimal=", self.decimal, _NUMBER)
-        self.na = {hints.na} if isinstance(hints.na, str) else set(map(str, hints.na or ()))
-        codes = (code.replace(",", ".") for code in self.na)
-        self._codes = [float(code) for code in codes if _USUAL_NUMBER.fullmatch(code)]
-        self._may_warn = not hints.decimal
+        self.na, self._codes, self._may_warn = hints.gaps, hints.codes, not hints.decimal
 
     def lines(self) -> Iterator[Line]:
+        if isinstance(self.source, list):
+            return ((line, "\t".join(cells)) for line, cells in self.rows())
         return itertools.dropwhile(lambda line: line[0] <= self.hints.skip, self.source)
 
     def rows(self, start: int = 0) -> Iterator[Row]:
+        if isinstance(self.source, list):
+            return iter([row for row in self.source if row[0] > self.hints.skip][start:])
         return itertools.islice(text.split(self.lines(), self.separator), start, None)
 
     @cached_property
@@ -91,11 +114,11 @@ class Sheet:
             parts.append(self.source.name)
         return ", ".join(parts)
 
-    def is_missing(self, cell: str, *, numeric: bool = True) -> bool:
-        """Among categories, an empty string in `na` turns the usual spellings off."""
+    def is_missing(self, cell: str) -> bool:
+        """An empty string in `na` turns the usual spellings off."""
         if cell in self.na or "" in self.na:
             return cell in self.na
-        return means_missing(cell, numeric=numeric)
+        return means_missing(cell, numeric=True)
 
     def unused_na(self) -> set[str]:
         """The user's spellings of missing that no cell has: they may be meant for another file."""
@@ -133,6 +156,34 @@ class Sheet:
                 "no other number settles it. Say decimal=comma or decimal=point."
             )
 
+    def matrix_rows(self, start: int, offset: int) -> Iterator[tuple[Row, np.ndarray | None]]:
+        """The rows of a matrix, with the decimal mark settled before any number needs it.
+
+        A line of nothing but plain numbers, after `offset` labels (0 or 1), is not split into
+        cells. It comes as its label and those numbers, several times as fast.
+        """
+        settle = cache(lambda: self.settle_decimal((at, r[offset:]) for at, r in self.rows(start)))
+        if self.kind or self.na or start >= len(self.head):
+            settle()
+            yield from ((row, None) for row in self.rows(start))
+            return
+        lines = itertools.dropwhile(lambda line: line[0] < self.head[start][0], self.lines())
+        for number, line in text.content(lines):
+            label, rest = text.split_label(line, self.separator) if offset else ("", line)
+            if (
+                "." in rest
+                or '"' in line[len(label) + 2 :]
+                or ("," in rest and self.separator != ",")
+            ):
+                settle()
+            if (label or not offset) and (values := self._json_numbers(rest)) is not None:
+                yield (number, [label]), values
+            elif row := next(
+                text.split(itertools.chain([(number, line)], lines), self.separator), None
+            ):
+                settle()
+                yield row, None
+
     def row(self, row: Row, start: int, advice: str = "") -> np.ndarray:
         """The numbers in a row, from cell `start` on."""
         line, cells = row
@@ -140,10 +191,29 @@ class Sheet:
             cells[start:], lambda at: f"Line {line}, cell {start + at + 1}", advice
         )
 
-    def column(self, rows: Sequence[Row], column: int, name: str, advice: str = "") -> np.ndarray:
-        """The numbers in one column of these rows."""
-        cells = [cells[column] for _, cells in rows]
-        return self._numbers(cells, lambda at: f"Line {rows[at][0]}, {name}", advice)
+    def block(
+        self, rows: Sequence[Row], columns: Mapping[int, str], advice: str = ""
+    ) -> np.ndarray:
+        """The numbers in some columns of these rows. `columns` has what messages call each."""
+        cells, names = [row[at] for _, row in rows for at in columns], list(columns.values())
+
+        def place(at: int) -> str:
+            return f"Line {rows[at // len(names)][0]}, {names[at % len(names)]}"
+
+        return self._numbers(cells, place, advice).reshape(len(rows), len(names))
+
+    def _json_numbers(self, line: str) -> np.ndarray | None:
+        """JSON's numbers are a subset of ours, and its parser rounds them exactly as `float`."""
+        other = _OTHER_MARK[self.decimal]
+        if self.separator == self.decimal or (other != self.separator and other in line):
+            return None
+        line = line.strip() if self.separator == " " else line
+        line = line.replace(self.decimal, ".").replace(self.separator, ",")
+        if "t" not in line and "f" not in line:  # true and false would pass for 1 and 0
+            with contextlib.suppress(orjson.JSONDecodeError, struct.error):
+                if numbers := orjson.loads(f"[{line}]"):
+                    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+        return None
 
     def _numbers(
         self, cells: Sequence[str], place: Callable[[int], str], advice: str = ""
@@ -222,6 +292,6 @@ def find_column(names: Sequence[str], wanted: str) -> int:
             return found[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    raise InputError(
+    raise NoSuchColumnError(
         f"It has no column {wanted!r}. Its columns are {listing(filter(None, names), 20)}."
     )
