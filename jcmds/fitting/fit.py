@@ -2,16 +2,22 @@
 
 from typing import Any
 
+import jax
+import numpy as np
+from dataclasses import replace
+
 from jcmds.errors import InputError
 from jcmds.fitting.admission import admit
-from jcmds.fitting.gaps import fit_and_impute
-from jcmds.fitting.job import Job
+from jcmds.fitting.gaps import first_guess, reconsider, with_imputation
+from jcmds.fitting.minimize import minimize
 from jcmds.fitting.options import Options
 from jcmds.fitting.result import Result
+from jcmds.fitting.workspace import Workspace
 from jcmds.inputs.known import read_table
 from jcmds.inputs.observed import read_observed
 from jcmds.results.alignment import keep_orientation
 from jcmds.results.caveats import warn_about
+from jcmds.results.shares import with_shares
 
 
 def fit(
@@ -27,6 +33,7 @@ def fit(
     categorical: Any = None,
     specificities: bool = False,
     loss: Any = "squared",
+    penalty: Any = None,
     solver: Any = "accelerated",
     init: Any = "auto",
     n_restarts: int | None = None,
@@ -61,23 +68,35 @@ def fit(
         specificities: Whether each object gets a private dimension, for what the map cannot hold.
         loss: "squared"; "huber", which discounts pairs that fit far worse than most; or a JAX
             function of one residual δ - d, in the units of the data.
+        penalty: A JAX function `penalty(problem, params)`, whose scalar is added to normalized
+            stress. It sees the units of the data, and the map is returned where it leaves it.
         solver: "accelerated", "smacof" (the paper's iteration), an optax optimizer, a function
             `step(problem, params) -> params`, or a `Solver`.
-        init: "auto" (spectral or smoothed, closed form, then random), "spectral",
+        init: "auto" (smoothed if that pays, spectral, closed form, then random), "spectral",
             "smoothed", "closed_form", "complete_cases", "random", an earlier result, whose
-            orientation is kept, or a mapping with "embedding", "effects" and "imputed".
+            orientation is kept, `Params`, or a mapping with "embedding", "effects" and "imputed".
         n_restarts: The number of starts in all. Those beyond what `init` fixes are random. None
             is 256 for a tiny problem, falling to 1 for a large one or for a single fixed start.
         seed: An int or a JAX key.
-        tol: Stop once stationarity is below this. None is 1e-7 in float64 and 1e-5 in float32,
-            and 0 runs all `max_iter` steps.
+        tol: Stop once stationarity is below this. None is 1e-7, or 1e-6 for a matrix of 200,000
+            pairs or more, or 1e-5 in float32. 0 runs all `max_iter` steps.
         min_decrease: The paper's γ: also stop once a step changes stress by no more than this.
         max_iter: The most steps for each start.
         dtype: float32 or float64. None is float64 where the device has it.
         progress: Whether to show a bar. None shows one on long work, in a terminal or a notebook.
 
+    Returns:
+        A `Result`, in the order and units of the data. Its `embedding` is the map U, (N, p).
+
     Raises:
         InputError: The input cannot be used. The message names the cause and the place.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(100, complete=0.5)
+        >>> result = jcmds.fit(cars.dissimilarities, cars.known, n_components=3)
+        >>> result.embedding.shape, result.imputed.shape, result.converged
+        ((100, 3), (100, 4), True)
     """
     if isinstance(dissimilarities, str):
         raise InputError(f"fit takes numbers, not a path. jcmds.io reads {dissimilarities!r}.")
@@ -91,6 +110,7 @@ def fit(
         missing=missing,
         specificities=specificities,
         loss=loss,
+        penalty=penalty,
         solver=solver,
         init=init,
         n_restarts=n_restarts,
@@ -104,7 +124,18 @@ def fit(
     observed = read_observed(dissimilarities, weights, level)
     table = read_table(known, observed.labels, observed.n_objects, categorical)
     admit(observed, table, options)
-    result = Result.of(fit_and_impute(Job(observed, table, options), observed))
-    result = keep_orientation(result, init)
+
+    with options.precision():
+        workspace = Workspace(observed, table, options)
+        gaps = first_guess(observed, table, options, workspace.classical_scaling)
+        record = minimize(workspace, gaps.known)
+        gaps = reconsider(gaps, record)
+        if gaps.refit:
+            record = minimize(workspace, gaps.known)
+        record = with_imputation(record, gaps)
+
+    if penalty is None:
+        record = keep_orientation(record, init)
+    result = Result.of(with_shares(record, observed))
     warn_about(result)
     return result

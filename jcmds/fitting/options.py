@@ -1,13 +1,17 @@
 """The options of a fit, checked."""
 
+import contextlib
 import numbers
+from collections.abc import Iterator
+import jax
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jcmds.errors import InputError, check_choice
-from jcmds.fitting.starts import read_seed
+from jcmds.runtime.seeds import read_seed
+from jcmds.model.assembly import check_penalty
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.features import Feature, feature_of_column
 from jcmds.model.losses import check_loss
@@ -30,6 +34,7 @@ class Options:
     missing: str
     specificities: bool
     loss: Any
+    penalty: Any
     solver: Any
     init: Any
     n_restarts: int | None
@@ -52,6 +57,7 @@ class Options:
         Form(self.effects, "cell", self.level, self.ties, self.specificities)
         kind_of(self.solver)
         check_loss(self.loss)
+        check_penalty(self.penalty)
         if (
             isinstance(self.init, str)
             and self.init == "smoothed"
@@ -65,11 +71,15 @@ class Options:
         choose_dtype(self.dtype)
 
     @property
-    def rule(self) -> Rule:
-        dtype = choose_dtype(self.dtype)
-        tol, min_decrease, _ = Rule.of(dtype, self.tol, self.min_decrease, self.max_iter)
-        max_iter = np.int32(min(self.max_iter, 2**31 - 1))
-        return Rule(dtype.type(tol), dtype.type(min_decrease), max_iter)
+    def has_own_functions(self) -> bool:
+        """Whether the user gave a loss, a penalty or a step."""
+        return callable(self.loss) or self.penalty is not None or kind_of(self.solver) == "custom"
+
+    @contextlib.contextmanager
+    def precision(self) -> Iterator[None]:
+        """The setting in which the programs of the fit are made and run."""
+        with jax.enable_x64(choose_dtype(self.dtype) == np.float64):
+            yield
 
     def settings(self) -> dict[str, Any]:
         """As plain values, with the defaults filled in."""
@@ -83,19 +93,23 @@ class Options:
             "missing": self.missing,
             "specificities": bool(self.specificities),
             "loss": self.loss if isinstance(self.loss, str) else "function",
+            "penalty": self.penalty is not None,
             "solver": kind_of(self.solver),
             "init": self.init if isinstance(self.init, str) else "given",
             "seed": high * 2**32 + low,
-            "tol": np.asarray(Rule.of(choose_dtype(self.dtype), self.tol, None, 0).tol).item(),
             "min_decrease": None if self.min_decrease is None else float(self.min_decrease),
             "max_iter": int(self.max_iter),
             "dtype": choose_dtype(self.dtype).name,
         }
 
 
-def form_of(settings: dict[str, Any], features: tuple[Feature, ...]) -> Form:
+def form_of(settings: dict[str, Any], features: tuple[Feature, ...], n_columns: int = 0) -> Form:
+    """V may be padded to `n_columns`."""
     choices = {name: settings[name] for name in ("effects", "level", "ties")}
     missing = "row" if settings["missing"] == "row" else "cell"
-    shared = feature_of_column(features) if settings["effects"] == "diagonal" else None
+    shared = None
+    if settings["effects"] == "diagonal":
+        shared = feature_of_column(features)
+        shared += tuple(range(len(features), len(features) + n_columns - len(shared)))
     specificities = settings.get("specificities", False)
     return Form(**choices, missing=missing, specificities=specificities, feature_of_column=shared)

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.errors import InputError, listing
+from jcmds.errors import InputError
 from jcmds.fitting.given_start import as_mapping
 from jcmds.fitting.options import form_of
 from jcmds.initializers.starts import given_start
-from jcmds.inputs.arrays import is_numbering, positions
 from jcmds.inputs.features import encode
-from jcmds.inputs.observed import Observed, read_observed
+from jcmds.inputs.observed import read_observed
 from jcmds.model.assembly import make_problem
 from jcmds.model.problem import Params, Problem
 from jcmds.model.weightings import WEIGHTINGS
@@ -20,7 +19,12 @@ from jcmds.results.record import Record
 
 
 def rebuild(
-    result: Record, dissimilarities: Any, weights: Any = None, *, loss: Any = None
+    result: Record,
+    dissimilarities: Any,
+    weights: Any = None,
+    *,
+    loss: Any = None,
+    penalty: Any = None,
 ) -> tuple[Problem, Params]:
     """The problem that a fit solved, and its solution, for the pure functions.
 
@@ -31,18 +35,27 @@ def rebuild(
         dissimilarities: Those that were fitted.
         weights: Those that were fitted, unless they were a name.
         loss: The one that was fitted, if it was a function.
+        penalty: The one that was fitted, if any.
+
+    Returns:
+        The `Problem`, and the result's `Params`.
     """
     settings = result.settings
+    if result.saliences is not None:
+        raise InputError("A result of indscal has a matrix for each rater, and so no one problem.")
+    if settings.get("penalty") and penalty is None:
+        raise InputError("The result was fitted with a penalty. Pass it as penalty.")
     if settings["weights"] == "cca":
         raise InputError("A fit with weights='cca' has no one problem: its weights follow its map.")
     if settings["weights"] == "given" and weights is None:
         raise InputError("The result was fitted with a matrix of weights. Pass it as weights.")
     if settings.get("loss") == "function" and loss is None:
         raise InputError("The result was fitted with a loss of your own. Pass it as loss.")
-    observed = _in_order(read_observed(dissimilarities, weights, settings["level"]), result)
+    observed = read_observed(dissimilarities, weights, settings["level"], screen=False)
+    observed = observed.in_order_of(result.labels)
     values = observed.values - min(np.nanmin(observed.values), 0)
 
-    # Values that the fit held, as it does all levels, count as observed.
+    # Values that the fit fixed, as it does all levels, count as observed.
     free = [
         f.levels is None and k not in settings.get("held", ())
         for k, f in enumerate(result.features)
@@ -56,23 +69,8 @@ def rebuild(
         **{name: getattr(form, name) for name in ("effects", "missing", "level", "ties")},
         specificities=form.specificities,
         loss=loss,
+        penalty=penalty,
         threshold=settings.get("threshold") if loss == "huber" else None,
     )
     problem = replace(problem, form=replace(form, equal=problem.form.equal))
     return problem, given_start(problem, **as_mapping(result))
-
-
-def _in_order(observed: Observed, result: Record) -> Observed:
-    labels = observed.labels
-    if observed.n_objects != len(result.labels):
-        raise InputError(f"The result has {len(result.labels)} objects, not {observed.n_objects}.")
-    if labels is None or labels == result.labels or is_numbering(labels):
-        return observed
-    rows = positions(result.labels, labels)
-    if rows.min() < 0:
-        raise InputError(f"The dissimilarities lack {listing([result.labels[rows.argmin()]])}.")
-    if observed.ends is not None:
-        place = np.argsort(rows)
-        return replace(observed, ends=(place[observed.ends[0]], place[observed.ends[1]]))
-    weights = None if observed.weights is None else observed.weights[np.ix_(rows, rows)]
-    return replace(observed, values=observed.values[np.ix_(rows, rows)], weights=weights)

@@ -1,188 +1,131 @@
-"""Any number of starts, through a fixed number of lanes.
+"""The best of many restarts, with hopeless ones dropped, over all hosts.
 
-Runs advance a slice of steps at a time. Between slices, finished runs leave and waiting starts
-take their lanes. So no run waits long for a slower one, memory does not grow with the number of
-starts, and Python gets its turn to show progress and to notice Ctrl-C.
-
-A run that passes a horizon is set aside until all others have ended or passed it too. Only then
+A run that reaches a horizon is set aside until all others have ended or reached it too. Only then
 are the hopeless ones dropped, so the outcome does not depend on the order in which runs were made.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jcmds.errors import InputError
-from jcmds.fitting.lanes import Lanes, Starts
+from jcmds.fitting.runs import Restart, Runs
 from jcmds.runtime.devices import from_all_hosts
 from jcmds.runtime.progress import Progress
-from jcmds.solvers.loop import Status
+from jcmds.solvers.loop import Status, Stopping
 
-FIRST_HORIZON = 256  # passes; it doubles each time
+FIRST_HORIZON = 256  # steps; it doubles each time
 PATIENCE = 16  # a run goes on if this many times its recent gain would make it the best
-N_LEADERS = 8  # runs whose last position is kept
-
-
-class Winner(NamedTuple):
-    """The best run so far. Of two with equal stress, it is the one with the earlier start."""
-
-    stress: float
-    number: int
-    n_passes: int
-    history: np.ndarray
+N_LEADERS = 8  # runs whose last position is kept, to tell whether their maps agree
 
 
 class Outcome(NamedTuple):
-    """How every start ended, with NaN for the stress of one that failed."""
+    """How every start ended, with NaN for the stress of one that failed, and the best few runs."""
 
     stress: np.ndarray
     status: np.ndarray
-    winner: Winner
-    leaders: dict[int, np.ndarray]  # by the number of the start
+    leaders: dict[int, np.ndarray]  # positions by the number of their start, best first
+    history: np.ndarray
+    n_passes: int
+
+    @property
+    def winner(self) -> int:
+        return next(iter(self.leaders))
 
     @property
     def position(self) -> np.ndarray:
-        return self.leaders[self.winner.number]
+        return self.leaders[self.winner]
 
 
-class _Batch(NamedTuple):
-    """Runs that have begun and not ended, and the number of each one's start."""
-
-    numbers: np.ndarray
-    runs: Any  # a `Run` of NumPy arrays
+def given(number: int, position: np.ndarray, n_passes: int = 0) -> Restart:
+    return Restart(number, lambda: position, n_passes=n_passes)
 
 
 def run_restarts(
-    lanes: Lanes, starts: Starts, n_starts: int, *, may_drop: bool, show: bool | None
+    runs: Runs,
+    first: Sequence[Restart],
+    n_starts: int,
+    stopping: Stopping,
+    *,
+    may_drop: bool = False,
+    show: bool | None = None,
 ) -> Outcome:
-    """Under `jax.distributed`, each process runs a share of the starts, and all get the outcome."""
-    alone = jax.process_count() == 1 or lanes.spans_hosts
+    """Run the `first` starts, and then drawn ones up to `n_starts`.
+
+    Under `jax.distributed`, each process runs a share of the starts, and all get the outcome.
+    """
+    alone = jax.process_count() == 1 or runs.spans_hosts
     gather = np.atleast_1d if alone else from_all_hosts
-    numbers = (
-        np.arange(n_starts)
-        if alone
-        else np.arange(jax.process_index(), n_starts, jax.process_count())
-    )
-    horizon = FIRST_HORIZON if may_drop else np.inf
-    with Progress(show, len(numbers), "start") as progress:
-        race = _Race(lanes, starts, n_starts, progress)
-        slow = race.run(numbers, None, horizon)
-        while gather(_size(slow)).any():
-            lowest = np.min(slow.runs.point.stress, initial=np.inf) if slow else np.inf
-            best = gather(min(race.winner.stress, float(lowest))).min()
-            horizon *= 2
-            slow = race.run(numbers[:0], slow and race.drop_hopeless(slow, best), horizon)
-    outcome = Outcome(race.stress, race.status, race.winner, race.leaders)
-    outcome = outcome if alone else _pool(outcome)
-    if not outcome.leaders:
+    own = range(n_starts) if alone else range(jax.process_index(), n_starts, jax.process_count())
+    waiting: Any = (first[k] if k < len(first) else Restart(k) for k in own)
+    stress, status = np.zeros(n_starts), np.zeros(n_starts, np.int32)
+    leaders: list[Restart] = []
+
+    def rank(run: Restart) -> tuple[float, int]:
+        return stress[run.number], run.number
+
+    def retire(run: Restart) -> None:
+        stress[run.number] = math.nan if run.status == Status.FAILED else run.history[-1]
+        status[run.number] = run.status
+        if run.status != Status.FAILED and (len(leaders) < N_LEADERS or rank(run) < rank(leaders[-1])):
+            leaders[:] = sorted([*leaders, _fetched(run)], key=rank)[:N_LEADERS]
+        progress.update(1)
+
+    max_iter, taken = int(np.asarray(stopping.max_iter)), 0
+    horizon = min(FIRST_HORIZON, max_iter) if may_drop and n_starts > 1 else max_iter
+    with Progress(show, len(own), "start") as progress:
+        while True:
+            slow, until = [], stopping._replace(max_iter=np.int32(horizon - taken))
+            for run in runs(waiting, until, progress.note, early=taken == 0):
+                if run.status == Status.MAX_ITER and horizon < max_iter:
+                    slow.append(_fetched(run))
+                else:
+                    retire(run)
+            if not gather(len(slow)).any():
+                break
+            best = gather(min((r.history[-1] for r in slow + leaders), default=math.inf)).min()
+            waiting, taken, horizon = [], horizon, min(2 * horizon, max_iter)
+            for run in slow:
+                # A hopeless run mostly chases a missing value to infinity, for all of `max_iter`.
+                gain = max(run.history[len(run.history) // 2] - run.history[-1], 0)
+                if run.history[-1] - PATIENCE * gain > best:
+                    run.status = Status.DROPPED
+                    retire(run)
+                else:
+                    waiting.append(run)
+
+    if not alone:
+        stress, status = from_all_hosts(stress).sum(0, float), from_all_hosts(status).sum(0)
+    if np.isnan(stress).all():
         raise InputError(
             f"Stress became infinite or NaN from all {n_starts} starts. With an optax solver, "
-            "lower its learning rate. With weights, narrow their range or use float64. A loss of "
-            "your own must be finite for every residual."
+            "lower its learning rate. With weights, narrow their range or use float64. A loss or "
+            "penalty of your own must be finite everywhere."
         )
-    return outcome
+    return _outcome(stress, status, {run.number: run for run in leaders}, alone)
 
 
-class _Race:
-    """One process's record of its runs. The starts of other processes stay at 0."""
-
-    def __init__(self, lanes: Lanes, starts: Starts, n_starts: int, progress: Progress) -> None:
-        self.lanes, self.starts, self.progress = lanes, starts, progress
-        self.stress, self.status = np.zeros(n_starts), np.zeros(n_starts, dtype=np.int32)
-        self.winner = Winner(np.inf, 0, 0, np.zeros(0))
-        self.leaders: dict[int, np.ndarray] = {}
-        self.histories: dict[int, list[Any]] = {}
-
-    def run(self, waiting: np.ndarray, active: _Batch | None, horizon: float) -> _Batch | None:
-        """Run `active`, and then the `waiting` starts. Return those that pass the horizon."""
-        width, slow = self.lanes.width, None
-        while _size(active) or len(waiting):
-            if _size(active) < width and len(waiting):
-                new, waiting = np.split(waiting, [width])
-                active = _join(active, self._begin(new))
-            going = self._retire(self._advance(_take(active, np.s_[:width])))
-            late = going.runs.n_passes > horizon
-            slow = _join(slow, _take(going, late)) if late.any() else slow
-            active = _join(_take(going, ~late), _take(active, np.s_[width:]))
-        return slow
-
-    def drop_hopeless(self, batch: _Batch, best: float) -> _Batch:
-        """Such runs mostly chase a missing value to infinity, and would take all of `max_iter`."""
-        histories = (np.hstack(self.histories[number]) for number in batch.numbers)
-        gains = np.array([max(steps[len(steps) // 2] - steps[-1], 0) for steps in histories])
-        hopeless = batch.runs.point.stress - PATIENCE * gains > best
-        status = np.where(hopeless, Status.DROPPED, batch.runs.status).astype(np.int32)
-        return self._retire(_Batch(batch.numbers, batch.runs._replace(status=status)))
-
-    def _begin(self, numbers: np.ndarray) -> _Batch:
-        runs = self.lanes.begin(self.starts, numbers)
-        for k, stress, n_iter in zip(numbers, runs.point.stress, runs.n_iter, strict=True):
-            self.histories[k] = [stress] if n_iter == 0 else []
-        return _Batch(numbers, runs)
-
-    def _advance(self, batch: _Batch) -> _Batch:
-        numbers, before = batch
-        after, records = self.lanes.advance(before)
-        firsts, lasts = (before.n_iter >= 0).astype(int), after.n_iter - before.n_iter.clip(0)
-        spans = np.column_stack([numbers, firsts, lasts]).tolist()
-        for (k, first, last), record in zip(spans, records, strict=True):
-            self.histories[k].append(record[first : last + 1])
-        return _Batch(numbers, after)
-
-    def _retire(self, batch: _Batch) -> _Batch:
-        """Record the runs that have ended, and return the others."""
-        numbers, runs = batch
-        ended = runs.status != Status.RUNNING
-        stress = np.where(runs.status == Status.FAILED, np.nan, runs.point.stress)
-        self.status[numbers[ended]], self.stress[numbers[ended]] = runs.status[ended], stress[ended]
-        histories = {k: self.histories.pop(k) for k in numbers[ended].tolist()}
-        order = np.lexsort([numbers, stress])
-        for lane in order[(ended & ~np.isnan(stress))[order]][:N_LEADERS]:
-            k = numbers[lane]
-            self.leaders[k] = runs.point.position[lane].copy()
-            if (self.stress[k], k) < self.winner[:2]:
-                history = np.hstack(histories[k])
-                self.winner = Winner(self.stress[k], k, runs.n_passes[lane], history)
-        ranked = sorted(self.leaders, key=lambda k: (self.stress[k], k))
-        self.leaders = {k: self.leaders[k] for k in ranked[:N_LEADERS]}
-        lowest = np.fmin.reduce(runs.point.stress, initial=self.winner.stress)
-        self.progress.update(int(ended.sum()), f"step {runs.n_iter.max()}, stress {lowest:.6g}")
-        return _take(batch, ~ended)
+def _fetched(run: Restart) -> Restart:
+    """With its position on the host, so that it keeps no batch alive."""
+    assert run.position is not None
+    run.position = run.position().copy().view
+    return run
 
 
-def _pool(own: Outcome) -> Outcome:
-    """One outcome from those of all processes."""
-    stress, status = from_all_hosts(own.stress).sum(0, float), from_all_hosts(own.status).sum(0)
-    ranked = [k for k in np.argsort(stress, kind="stable")[:N_LEADERS] if stress[k] == stress[k]]
-
-    def from_owner(number: int, values: Any) -> np.ndarray:
+def _outcome(stress: np.ndarray, status: np.ndarray, own: dict[int, Any], alone: bool) -> Outcome:
+    def from_owner(number: int, part: Any) -> np.ndarray:
+        values = np.asarray(part(own[number]) if number in own else [], float)
+        if alone:
+            return values
         lengths, owner = from_all_hosts(len(values)), number % jax.process_count()
-        padded = np.pad(np.asarray(values, float), (0, lengths.max() - len(values)))
+        padded = np.pad(values, (0, lengths.max() - len(values)))
         return from_all_hosts(padded)[owner, : lengths[owner]]
 
-    best = int(ranked[0]) if ranked else 0
-    n_passes, history = (
-        from_owner(best, [own.winner.n_passes]),
-        from_owner(best, own.winner.history),
-    )
-    leaders = {int(k): from_owner(k, own.leaders.get(k, [])) for k in ranked}
-    return Outcome(stress, status, Winner(stress[best], best, int(n_passes[0]), history), leaders)
-
-
-def _size(batch: _Batch | None) -> int:
-    return 0 if batch is None else len(batch.numbers)
-
-
-def _take(batch: Any, lanes: slice | np.ndarray) -> Any:
-    if isinstance(lanes, np.ndarray) and lanes.dtype == bool and lanes.all():
-        return batch  # one large run is not copied at every slice
-    return jax.tree.map(lambda leaf: leaf[lanes], batch)
-
-
-def _join(first: _Batch | None, second: _Batch) -> _Batch:
-    if first is None or not _size(first):
-        return second
-    if not _size(second):
-        return first
-    return jax.tree.map(lambda *pair: np.concatenate(pair), first, second)
+    ranked = [k for k in np.argsort(stress, kind="stable")[:N_LEADERS] if not np.isnan(stress[k])]
+    leaders = {int(k): from_owner(k, lambda run: run.position()) for k in ranked}
+    history = from_owner(ranked[0], lambda run: run.history)
+    (n_passes,) = from_owner(ranked[0], lambda run: [run.n_passes])
+    return Outcome(stress, status, leaders, history, int(n_passes))

@@ -115,9 +115,10 @@ class Storage:
         np.fill_diagonal(square, 0)
         return square
 
-    def pad(self, by_object: np.ndarray) -> np.ndarray:
-        missing = self.layout.n_objects - len(by_object)
-        return np.pad(by_object, [(0, missing), (0, 0)]).astype(self.dtype)
+    def pad(self, by_object: np.ndarray, n_columns: int) -> np.ndarray:
+        padded = np.zeros((self.layout.n_objects, n_columns), self.dtype)
+        padded[: len(by_object), : by_object.shape[1]] = by_object
+        return padded
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

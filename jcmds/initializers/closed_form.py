@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jcmds.initializers.completion import squares_product
-from jcmds.initializers.eigenvectors import floored_root, leading_eigenvectors
+from jcmds.initializers.eigenvectors import FLOOR, all_axes, floored_root, leading_eigenvectors
 from jcmds.model.imputation import params_at
 from jcmds.model.problem import Params, Problem
 from jcmds.numerics import (
@@ -38,7 +38,16 @@ def closed_form(
         floor: The least share of the variance to give any axis. The paper's is 0. A start needs
             more, such as 1e-4, since no step revives an axis that is all zero.
         n_rounds: Above 128 objects, the rounds of subspace iteration that find U.
+
+    Returns:
+        The solution, as `Params`.
     """
+    return appendix_a(problem, all_axes(n_components), floor, n_rounds)
+
+
+def appendix_a(problem: Problem, axes: Array, floor: float = FLOOR, n_rounds: int = 4) -> Params:
+    """The defaults suit a start."""
+    n_components = len(axes)
     complete = problem.real & ~problem.gaps.any(1, keepdims=True)
 
     def centred(values: Array) -> Array:
@@ -53,7 +62,8 @@ def closed_form(
         return -centred(squares(centred(block))) / 2 - explained @ (explained.T @ block)
 
     values, vectors = leading_eigenvectors(unexplained_gram, problem, n_components, n_rounds)
-    anchors = jnp.concatenate([vectors * floored_root(values, floor)[None], explained], axis=1)
+    embedding = jnp.where(axes[None], vectors * floored_root(values, floor)[None], 0)
+    anchors = jnp.concatenate([embedding, explained], axis=1)
 
     # Gower's formula for adding a point to a classical scaling.
     inner = squares(centred(anchors))
@@ -67,8 +77,9 @@ def _effects(problem: Problem, known: Array, complete: Array, floor: float) -> A
     """Step 1: B = R diag(√β), from δ² = μ + Σ β_k (r_kᵀ(v_i - v_j))² by least squares."""
     if problem.n_known == 0:
         return jnp.zeros((0, 0), known.dtype)
+    padding = ~problem.real_columns[0]
     covariance = problem.constrain(known.T @ known) / jnp.sum(complete, dtype=known.dtype)
-    variances, axes = jnp.linalg.eigh(covariance)
+    variances, axes = jnp.linalg.eigh(covariance + jnp.diag(padding.astype(known.dtype)))
     whitening = axes * safe_divide(jnp.ones_like(variances), safe_sqrt(variances))[None] @ axes.T
 
     def moments(here: Array, there: Array, tile: Array) -> tuple[None, Array]:

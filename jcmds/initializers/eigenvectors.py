@@ -13,6 +13,10 @@ FLOOR = 1e-4  # of the largest eigenvalue; no step could revive an axis that sta
 UNTHREADED = 8000  # entries; for more, LAPACK wakes threads that spin on and slow the next passes
 
 
+def all_axes(n_components: int) -> Array:
+    return jnp.ones(n_components, bool)
+
+
 def floored_root(values: Array, floor: float = FLOOR) -> Array:
     return safe_sqrt(jnp.maximum(values, floor * jnp.abs(values).max()))
 
@@ -34,8 +38,8 @@ def leading_eigenvectors(
 
         block = jnp.where(problem.real, generic((n, n_vectors + n_spare), dtype), 0)
         basis, image = lax.fori_loop(0, n_rounds, refine, (block, block))
-        values, turn = jnp.linalg.eigh(basis.T @ image)
-        vectors = basis @ turn
+        values, rotation = jnp.linalg.eigh(basis.T @ image)
+        vectors = basis @ rotation
     return values[::-1][:n_vectors], vectors[:, ::-1][:, :n_vectors]
 
 
@@ -48,5 +52,5 @@ def _orthonormal(block: Array) -> Array:
     # Rows are dealt out in turn, so a part has at most one of padding, which stays at 0.
     parts = jnp.pad(block, [(0, -n % n_parts), (0, 0)]).reshape(-1, n_parts, k).swapaxes(0, 1)
     bases, triangles = jnp.linalg.qr(parts)
-    turns = jnp.linalg.qr(triangles.reshape(-1, k))[0].reshape(n_parts, k, k)
-    return (bases @ turns).swapaxes(0, 1).reshape(-1, k)[:n]
+    rotations = jnp.linalg.qr(triangles.reshape(-1, k))[0].reshape(n_parts, k, k)
+    return (bases @ rotations).swapaxes(0, 1).reshape(-1, k)[:n]

@@ -172,7 +172,10 @@ def assemble(
     weighting: str | None,
     form: Form,
 ) -> Problem:
-    """The problem of values that are laid out. Objects from `n_real` on only pad the arrays."""
+    """The problem of values that are laid out. 
+
+    Objects from `n_real` on only pad the arrays, and so do columns of V that are all zero.
+    """
     dtype, real = targets.dtype, jnp.arange(len(known), dtype=jnp.int32)[:, None] < n_real
     weights = weights if weighting is None else WEIGHTINGS[weighting](targets)
     paired = ~(jnp.isnan(targets) | (targets == absent(dtype)))
@@ -186,7 +189,8 @@ def assemble(
     n_observed = jnp.sum(observed, axis=0, keepdims=True, dtype=dtype)
     centre = jnp.where(observed, known, 0).sum(0, keepdims=True) / n_observed
     known = jnp.where(observed, or_zero(known) - centre, 0)
-    free_rows = gaps.any(1) if form.missing == "row" else gaps.any(1) & gaps.all(1)
+    spread = safe_sqrt((known**2).sum(0, keepdims=True) / n_observed)
+    free_rows = gaps.any(1) & ((form.missing == "row") | (gaps | (spread == 0)).all(1))
     free_rows = free_rows[:, None]
 
     def sums(_: Array, __: Array, target: Array, weight: Array | None) -> tuple[Any, Any]:
@@ -214,7 +218,7 @@ def assemble(
         loss=loss,
         known=known,
         centre=centre,
-        spread=safe_sqrt((known**2).sum(0, keepdims=True) / n_observed),
+        spread=spread,
         gaps=gaps,
         free_rows=free_rows,
         laplacian=near,

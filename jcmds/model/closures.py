@@ -6,12 +6,14 @@ function is traced afresh on the way in. Its arrays become leaves of the problem
 static field that is equal to another only if the two read the same.
 """
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 
@@ -27,9 +29,9 @@ class Trace:
 @register_dataclass
 @dataclass(frozen=True)
 class Closure:
-    """A function from one pytree of arrays to a scalar."""
+    """A function from one pytree of arrays to a scalar, or once it is traced, its trace."""
 
-    function: Callable[..., Any] = field(metadata={"static": True})
+    function: Any = field(metadata={"static": True})
     trace: Trace | None = field(default=None, metadata={"static": True})
     constants: tuple[Any, ...] = ()
 
@@ -45,10 +47,21 @@ class Closure:
                 raise InputError(f"{name} must return a scalar, not the shape {value.shape}.")
             return value.astype(jax.tree.leaves(example)[0].dtype)
 
-        closed = jax.make_jaxpr(scalar)(example)
-        trace = Trace(str(closed.jaxpr), closed.jaxpr)
-        return replace(self, trace=trace, constants=tuple(map(jnp.asarray, closed.consts)))
+        closed, slope = (jax.make_jaxpr(f)(example) for f in (scalar, jax.grad(scalar)))
+        text = f"{closed.jaxpr}{slope.jaxpr}{list(_hidden_arrays(closed.jaxpr))}"
+        constants = tuple(map(jnp.asarray, closed.consts))
+        return replace(self, function=None, trace=Trace(text, closed.jaxpr), constants=constants)
 
     def __call__(self, argument: Any) -> Array:
         assert self.trace is not None
         return jax.core.eval_jaxpr(self.trace.jaxpr, self.constants, *jax.tree.leaves(argument))[0]
+
+
+def _hidden_arrays(jaxpr: Any) -> Iterator[str]:
+    """Digests of those that a `jit` inside the function closes over, which no text shows."""
+    for equation in jaxpr.eqns:
+        for inner in jax.tree.leaves(equation.params):
+            for array in getattr(inner, "consts", ()):
+                yield hashlib.sha256(np.asarray(array).tobytes()).hexdigest()
+            if hasattr(inner, "eqns"):
+                yield from _hidden_arrays(inner)

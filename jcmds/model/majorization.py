@@ -130,7 +130,8 @@ def _solve_with_cells_fixed(problem: Problem, regression: Regression, pull: Para
     if problem.form.effects == "full":
         effects = regression.inverse @ moments  # equation (5)
     else:
-        effects = problem.constrain(moments) / jnp.diag(problem.constrain(regression.gram))[:, None]
+        squares = jnp.diag(problem.constrain(regression.gram))[:, None]
+        effects = safe_divide(problem.constrain(moments), squares)
     if not problem.form.complete:
         free = extension @ effects + laplacian.solve_free(free)  # equation (6)
     private = None if pull.private is None else safe_divide(pull.private, problem.degrees)

@@ -102,11 +102,6 @@ class Problem:
     regression: Regression  # with the free cells at 0
     form: Form = field(metadata={"static": True})
     penalty: Closure | None = None
-    # Only on the way to a start: what every d² gains, and whether passes run in float32.
-    smoothing: Any = None
-    coarse: Any = None
-    # If V repeats its rows, as categories do: one object for each distinct row, and whose each has.
-    repeats: tuple[Any, Any] | None = None
 
     @property
     def n_objects(self) -> int:
@@ -122,6 +117,16 @@ class Problem:
     def real(self) -> Array:
         """Which objects are not padding, (N, 1)."""
         return self.degrees > 0
+
+    @property
+    def real_columns(self) -> Array:
+        """Which columns of V are not padding, (1, q)."""
+        return self.spread > 0
+
+    @property
+    def n_places(self) -> int:
+        """How many places a pass visits."""
+        return self.targets.size
 
     @property
     def may_have_free_cells(self) -> bool:
@@ -179,7 +184,7 @@ class Problem:
         private = FIRST_PRIVATE * self.scale if private is None else private
         return Params(
             jnp.where(self.real, embedding, 0),
-            self.constrain(effects),
+            jnp.where(self.real_columns & self.real_columns.T, self.constrain(effects), 0),
             free[:, :0] if self.form.complete else jnp.where(self.real, free, 0),
             jnp.where(self.real, private, 0) if self.form.specificities else None,
         )
@@ -212,8 +217,7 @@ class Problem:
         Returns:
             X = [U, Ṽ], (N, p + q).
         """
-        distinct, own = self.repeats or (slice(None), slice(None))
-        explained = (self.filled(params)[distinct] @ self.constrain(params.effects))[own]
+        explained = self.filled(params) @ self.constrain(params.effects)
         if not self.form.complete:
             explained = jnp.where(self.free_rows, params.free, explained)
         return jnp.concatenate([params.embedding, explained], axis=1)
@@ -225,10 +229,9 @@ class Problem:
 
     def distances(self, here: Array, there: Array) -> Array:
         """d for a block of pairs, from the `points` at their ends."""
-        if self.form.specificities:
-            squares = squared_distances(here[:-1], there[:-1]) + (here[-1] ** 2 + there[-1] ** 2)
-        else:
-            squares = squared_distances(here, there)
-        if self.smoothing is not None:
-            squares += self.smoothing.astype(squares.dtype)
-        return safe_sqrt(squares)
+        return safe_sqrt(self.squares(here, there))
+
+    def squares(self, here: Array, there: Array) -> Array:
+        if not self.form.specificities:
+            return squared_distances(here, there)
+        return squared_distances(here[:-1], there[:-1]) + (here[-1] ** 2 + there[-1] ** 2)

@@ -2,7 +2,38 @@
 
 from collections.abc import Callable
 
+from dataclasses import replace
+
 import numpy as np
+
+from jcmds.inputs.observed import Observed
+from jcmds.results.record import Record
+
+STRIP = 2**15  # entries of δ at a time: they stay in the cache, and BLAS wakes no threads
+
+
+def with_shares(record: Record, observed: Observed) -> Record:
+    """The record with its `explained_variance_ratio`, which takes every pair."""
+    n = observed.n_objects
+    if observed.n_pairs < n * (n - 1) // 2:
+        return record
+    square = observed.as_square().values
+    if record.transformation is not None and square.min() < 0:
+        return record
+    step, unit = max(1, STRIP // n), 1 / square[0].max() if square[0].any() else 1
+
+    def times_half(block: np.ndarray) -> np.ndarray:
+        """Twice a triangle has the quadratic forms of the whole matrix, at half of the cost."""
+        product = np.empty_like(block)
+        for row in range(0, n, step):
+            strip = square[row : row + step, row:] * unit
+            strip *= strip
+            strip[:, :step] /= 2
+            product[row : row + step] = 2 * (strip @ block[row:])
+        return product
+
+    ratio = explained_variance_ratio(times_half, record.coded, record.embedding)
+    return replace(record, explained_variance_ratio=ratio)
 
 
 def explained_variance_ratio(

@@ -12,7 +12,6 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jcmds.errors import InputError
 from jcmds.numerics import default_device
-from jcmds.pairs.sweep import AXIS
 
 ROOM = 0.7  # the share of a device's memory that one problem may take
 
@@ -66,20 +65,24 @@ def mesh_of(devices: list[Any], axis: str) -> Mesh:
     return Mesh(np.array(devices), (axis,), axis_types=(AxisType.Auto,))
 
 
-def mesh_for_pairs(n_starts: int, n_bytes: float) -> Mesh | None:
-    """All the devices of all hosts, if restarts would leave some idle or one cannot hold it all."""
+def free_bytes() -> float:
+    """What a fit may take of the default device's memory. A CPU does not say."""
+    stats = default_device().memory_stats() or {}
+    return ROOM * (stats.get("bytes_limit", np.inf) - stats.get("bytes_in_use", 0))
+
+
+def mesh_for(n_runs: int, n_bytes: float, axis: str) -> Mesh | None:
+    """All the devices of all hosts, if the runs would leave some idle or one cannot hold a run."""
     devices = jax.devices() if jax.config.jax_default_device is None else local_devices()
-    if len(devices) == 1:
-        return None
-    limit = (default_device().memory_stats() or {}).get("bytes_limit", np.inf)
-    return mesh_of(devices, AXIS) if n_starts < len(devices) or n_bytes > ROOM * limit else None
+    wanted = len(devices) > 1 and (n_runs < len(devices) or n_bytes > free_bytes())
+    return mesh_of(devices, axis) if wanted else None
 
 
 def put(shape: tuple[int, ...], blocks: Callable[[slice], np.ndarray], mesh: Mesh | None) -> Any:
-    """An array by pair. Each host makes only those of its blocks that its own devices hold."""
+    """An array of blocks. Each host makes only those of its blocks that its own devices hold."""
     if mesh is None:
         return jax.device_put(blocks(slice(None)), may_alias=True)
-    sharding = NamedSharding(mesh, PartitionSpec(AXIS))
+    sharding = NamedSharding(mesh, PartitionSpec(*mesh.axis_names))
 
     def share(index: Any) -> np.ndarray:
         return blocks(index[0])

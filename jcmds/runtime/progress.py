@@ -15,10 +15,14 @@ class Progress:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self.wanted = watched if show is None else show
         self.due = time.monotonic() + (PATIENCE if show is None else 0)
-        self.total, self.unit, self.done = total, unit, 0
+        self.total, self.unit, self.done, self.text = total, unit, 0, ""
         self.bar: Any = None
 
-    def update(self, n_done: int, note: str = "") -> None:
+    def note(self, text: str) -> None:
+        self.text = text
+        self.update(0)
+
+    def update(self, n_done: int) -> None:
         self.done += n_done
         if self.bar is None and self.wanted and time.monotonic() >= self.due:
             from tqdm import tqdm
@@ -31,7 +35,7 @@ class Progress:
                 miniters=0,
             )
         if self.bar is not None:
-            self.bar.set_postfix_str(note, refresh=False)
+            self.bar.set_postfix_str(self.text, refresh=False)
             self.bar.update(n_done)
 
     def __enter__(self) -> Self:

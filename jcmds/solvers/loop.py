@@ -91,7 +91,7 @@ class Stopping(NamedTuple):
         )
         status = jnp.where(stationarity < self.tol, Status.CONVERGED, status)
         status = jnp.where(jnp.isfinite(point.stress + stationarity), status, Status.FAILED)
-        return status.astype(jnp.int32)
+        return jnp.where(point.is_blank, Status.RUNNING, status).astype(jnp.int32)
 
 
 class Run(NamedTuple):
@@ -115,10 +115,7 @@ class Log(NamedTuple):
 def begin(method: Iteration, stopping: Stopping, position: Array) -> Run:
     point, memory = method.begin(position)
     n_iter = -jnp.int32(point.is_blank)
-    status = jnp.where(
-        point.is_blank, jnp.int32(Status.RUNNING), stopping.status(point, jnp.inf, n_iter)
-    )
-    return Run(point, memory, n_iter, n_iter + 1, status)
+    return Run(point, memory, n_iter, n_iter + 1, stopping.status(point, jnp.inf, n_iter))
 
 
 def advance(

@@ -13,7 +13,7 @@ from jcmds.model.majorization import is_bounded, majorize, precondition, stress_
 from jcmds.model.objective import stress
 from jcmds.model.problem import Params, Problem
 from jcmds.numerics import Map
-from jcmds.solvers.accelerated import accelerated
+from jcmds.solvers.accelerated import Early, accelerated
 from jcmds.solvers.gradient import gradient_method
 from jcmds.solvers.loop import Attempt, Iteration, Point
 from jcmds.solvers.short_axes import has_short_axes, lengthening
@@ -75,9 +75,7 @@ def _smacof(flat: Flat) -> Iteration:
 
 
 def _accelerated(flat: Flat) -> Iteration:
-    coarse, exact = flat.problem.coarse, jnp.finfo(flat.problem.known.dtype).eps
-    eps = None if coarse is None else jnp.where(coarse, float(jnp.finfo("float32").eps), exact)
-    return accelerated(flat.evaluate, flat.scaling, eps)
+    return accelerated(flat.evaluate, flat.scaling)
 
 
 SOLVERS: dict[str, Callable[[Flat], Iteration]] = {"accelerated": _accelerated, "smacof": _smacof}
@@ -108,6 +106,12 @@ def make_method(problem: Problem, like: Params, solver: Any) -> Iteration:
     if kind == "optax":
         return gradient_method(solver, flat.stress, flat.point_at, units(problem, like))
     return _custom(solver, flat) if kind == "custom" else SOLVERS[kind](flat)
+
+
+def with_early_passes(problem: Problem, like: Params, rounded: Problem, tol: Array) -> Iteration:
+    """The accelerated solver, whose early passes are over the pairs of `rounded`."""
+    flat = Flat(problem, like)
+    return accelerated(flat.evaluate, flat.scaling, Early(Flat(rounded, like).evaluate, tol))
 
 
 def _custom(solver: Any, flat: Flat) -> Iteration:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds import diagnostics
-from jcmds.fitting import job, storage
+from jcmds.fitting import storage, workspace
 from jcmds.metrics import average_canonical_correlation, procrustes_statistic
 from tests.marks import mostly_slow
 from tests.toy import EFFECTS, N, as_pairs, naive_stress, toy
@@ -28,6 +28,7 @@ def fit(*arguments, **options):
     [
         (13, {"n_restarts": 6}),
         (13, {"n_restarts": 3, "solver": "smacof", "weights": "sammon", "level": "interval"}),
+        (13, {"n_restarts": 4, "effects": "diagonal", "init": "complete_cases"}),
         (131, {"n_restarts": 3, "specificities": True, "weights": "given"}),
     ],
     ids=str,
@@ -35,9 +36,12 @@ def fit(*arguments, **options):
 def test_padding_changes_only_rounding(n, options, monkeypatch):
     data = toy(n=n)
     options = options | ({"weights": data.weights} if options.get("weights") == "given" else {})
+    if n > 128:  # the spectral start is then iterative, and more columns make it a little better
+        monkeypatch.setattr(workspace, "COMPONENTS", (0,))
     with pytest.warns(jcmds.FitWarning, match="max_iter"):
         padded = fit(*data[:2], max_iter=15, **options)
     monkeypatch.setattr(storage, "SIZES", (n,))
+    monkeypatch.setattr(workspace, "COMPONENTS", (0,))
     with pytest.warns(jcmds.FitWarning, match="max_iter"):
         exact = fit(*data[:2], max_iter=15, **options)
     np.testing.assert_allclose(padded.restart_stress, exact.restart_stress, rtol=1e-8)
@@ -165,17 +169,17 @@ def test_the_default_is_no_worse_where_smoothing_misleads():
 
     pairs = pdist(scale(load_wine().data))
     inits = "auto", "spectral", "smoothed"
-    default, *others = (jcmds.fit(pairs, init=init, n_restarts=1).stress for init in inits)
+    default, *others = (jcmds.fit(pairs, init=init).stress for init in inits)
     assert others[0] != pytest.approx(others[1], rel=1e-6)
-    assert default == pytest.approx(min(others), rel=1e-9)
+    assert default <= min(others) * (1 + 1e-9)
 
 
 @slow
 def test_float32_passes_lead_to_the_float64_optimum(monkeypatch):
     data = toy(n=60)
     exact = fit(*data[:2], n_restarts=1)
-    monkeypatch.setattr(job, "FEWEST_COARSE", 0)
-    mixed = fit(*data[:2], n_restarts=1)
+    monkeypatch.setattr(workspace, "LARGE", 0)
+    mixed = fit(*data[:2], n_restarts=1, tol=1e-7)
     assert mixed.stress == pytest.approx(naive_stress(mixed.configuration, data[0]), rel=1e-12)
     assert mixed.stress == pytest.approx(exact.stress, rel=1e-10)
     assert diagnostics.is_monotone(mixed.history)

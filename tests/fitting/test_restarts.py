@@ -16,12 +16,12 @@ from jcmds.fitting import restarts
 from jcmds.runtime.progress import Progress
 from tests.toy import toy
 
-OPTIONS = {"init": "random", "n_restarts": 251}  # no multiple of the lanes, devices or processes
+OPTIONS = {"init": "random", "n_restarts": 251}  # no multiple of the batches, devices or processes
 
 WORKER = f"""
 import json, sys, jax, jcmds
 from jcmds.fitting import restarts
-from jcmds.fitting.lanes import Lanes
+from jcmds.fitting.runs import Runs
 from tests.toy import toy
 
 address = sys.argv[1]
@@ -30,8 +30,8 @@ jax.distributed.initialize(
     coordinator_bind_address=address, cluster_detection_method="deactivate",
 )
 restarts.FIRST_HORIZON = 30  # so that some runs are dropped
-widths, advance = set(), Lanes.advance
-Lanes.advance = lambda self, runs: widths.add(self.width) or advance(self, runs)
+widths, prepare = set(), Runs.prepare
+Runs.prepare = lambda self, stopping: widths.add(self.batches.width) or prepare(self, stopping)
 result = jcmds.fit(*toy()[:2], **{OPTIONS})
 parts = result.restart_stress, result.embedding, result.history
 print(json.dumps([list(widths), *(part.tolist() for part in parts)]))
@@ -68,12 +68,14 @@ def test_two_processes_with_three_devices_each_agree_with_one(monkeypatch):
 @pytest.mark.slow
 def test_dropping_runs_does_not_change_the_answer(monkeypatch):
     results = []
-    for horizon in (np.inf, 30):
-        monkeypatch.setattr(restarts, "FIRST_HORIZON", horizon)
+    monkeypatch.setattr(restarts, "FIRST_HORIZON", 30)
+    for patience in (1e300, restarts.PATIENCE):
+        monkeypatch.setattr(restarts, "PATIENCE", patience)
         results.append(jcmds.fit(*toy()[:2], **OPTIONS))
     whole, pruned = results
     dropped = np.array(pruned.restart_status) == "dropped"
     assert dropped.any()
+    assert "dropped" not in whole.restart_status
     assert (pruned.restart_stress[dropped] > pruned.stress).all()
     np.testing.assert_array_equal(pruned.restart_stress[~dropped], whole.restart_stress[~dropped])
     assert pruned.stress == pytest.approx(whole.stress, rel=1e-12)

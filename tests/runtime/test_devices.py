@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 WORKER = """
 import json, sys, warnings, jax, jcmds
-from jcmds.fitting.lanes import Lanes
+from jcmds.fitting.runs import Runs
 from tests.toy import as_pairs, toy
 
 warnings.simplefilter("ignore", jcmds.FitWarning)
@@ -26,12 +26,12 @@ if len(sys.argv) > 1:
         sys.argv[1], 2, int(sys.argv[2]),
         coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate",
     )
-shares, load = [], Lanes.load
-def noting(self, problem, rule):
-    targets = problem.targets
+shares, prepare = [], Runs.prepare
+def noting(self, stopping):
+    targets = self.task.problem.targets
     shares.append(max(part.data.size for part in targets.addressable_shards) / targets.size)
-    load(self, problem, rule)
-Lanes.load = noting
+    prepare(self, stopping)
+Runs.prepare = noting
 
 data = toy(n=40)
 pairs, weights = as_pairs(data.dissimilarities, data.weights)
