@@ -15,12 +15,12 @@ import numpy as np
 import jcmds
 from jcmds.cli import arguments
 
-MODULES = ("datasets", "diagnostics", "io", "metrics", "plot", "sklearn")
+MODULES = ("datasets", "diagnostics", "io", "metrics", "paper", "plot", "sklearn")
 
 
 def public_names(only=None):
     found = {name: getattr(jcmds, name) for name in jcmds.__all__ if not only or name in only}
-    for module in MODULES:
+    for module in sorted(set(MODULES) & set(dir(jcmds))):
         home = getattr(jcmds, module)
         found |= {f"{module}.{name}": getattr(home, name) for name in home.__all__}
     return found

@@ -8,9 +8,11 @@ import matplotlib.pyplot as plt
 import pytest
 
 import jcmds
+from tests import interface
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("comparison.md", "nonlinear.md", "raters.md", "research.md", "solvers.md")
 
 
 def examples(page):
@@ -20,7 +22,7 @@ def examples(page):
 
 def with_examples():
     for page in filter(examples, PAGES):
-        compiles_much = page.name in ("solvers.md", "nonlinear.md")
+        compiles_much = page.name in SLOW
         yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] * compiles_much)
 
 
@@ -48,8 +50,10 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    modules = jcmds.datasets, jcmds.diagnostics, jcmds.io, jcmds.metrics, jcmds.plot, jcmds.sklearn
-    names = [*jcmds.__all__, *(name for module in modules for name in module.__all__)]
-    assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", reference)] == []
+def test_the_reference_has_an_entry_for_everything_public():
+    """An `automodule` takes its module's `__all__`."""
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").iterdir())
+    entries = set(re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)", pages, re.M))
+    returned = interface.returned_classes(interface.public_names()).values()
+    unexported = {kind.__name__ for kind in returned if kind.__module__.count(".") > 1}
+    assert {*dir(jcmds), *unexported} - entries == set()
