@@ -46,7 +46,12 @@ def _better_model(result: Record, misfit: Misfit) -> str:
     if result.specificities is not None or not is_dense(observed.n_pairs, observed.n_objects):
         return ""
     intercept = np.polyfit(fitted**2 / np.mean(fitted**2), given**2, 1, full=True)[0][1]
+    if intercept > DISC * np.mean(given**2):
+        return (
+            "Most of what sets the objects apart lies in other dimensions, which swells the map\n"
+            "into a disc. specificities=True holds that apart, and may show more."
+        )
     return (
-        "Most of what sets the objects apart lies in other dimensions, which swells the map\n"
-        "into a disc. specificities=True holds that apart, and may show more."
-    ) * bool(intercept > DISC * np.mean(given**2))
+        "The starts end in different local minima, as when many dimensions are pressed into few.\n"
+        "specificities=True holds the other dimensions apart, which often makes the starts agree."
+    ) * starts_disagree(result)

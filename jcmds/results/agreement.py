@@ -17,7 +17,7 @@ def agreeing(result: Record) -> np.ndarray:
 
 def starts_disagree(result: Record) -> bool:
     """Whether there were several starts, and no other found the best one's map."""
-    return len(result.restart_stress) > 1 and agreeing(result).sum() == 1
+    return len(result.restart_stress) > 1 and int(agreeing(result).sum()) == 1
 
 
 def agreement(result: Record) -> str:

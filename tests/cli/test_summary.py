@@ -49,13 +49,18 @@ def test_it_says_taken_out_only_if_no_axis_shows_the_feature(say):
 
 @pytest.mark.parametrize(("private", "is_disc"), [(0, False), (12, True)])
 def test_specificities_are_suggested_for_a_disc(say, private, is_disc):
-    result = example(60, restart_stress=np.array([0.1, 0.2]))
+    result = example(60)
     noise = np.random.default_rng(0).lognormal(0, 0.2, 1770)
     square = squareform(np.sqrt(pdist(result.configuration) ** 2 + private) * noise)
-    text = say(result, square)
-    assert ("--specificities" in text, "--restarts 16" in text) == (is_disc, not is_disc)
+    assert ("--specificities" in say(result, square)) == is_disc
     refit = dataclasses.replace(result, specificities=np.full(60, private / 2))
     assert "--specificities" not in say(refit, square)
+
+
+def test_starts_that_disagree_get_one_piece_of_advice(say):
+    result = example(restart_stress=np.array([0.1, 0.2]))
+    for stress1, flags in (0.3, ["--specificities"]), (0.01, ["--restarts"]):
+        assert re.findall(r"--\w+", say(dataclasses.replace(result, stress1=stress1))) == flags
 
 
 def test_stray_pairs_call_for_huber_s_loss_and_after_it_for_nothing(say):
