@@ -9,26 +9,14 @@ from jcmds import __version__
 from jcmds.cli import flags
 from jcmds.cli.flags import FILE_FLAGS
 
-# The keywords whose flags are not spelled as they are.
-_RENAMED = {
-    "n_components": "--dims",
-    "n_restarts": "--restarts",
-    "n_landmarks": "--landmarks",
-    "n_neighbors": "--neighbors",
-    "n_bootstrap": "--bootstrap",
-    "method": "--conversion",
-}
 FIT_KEYWORDS = (
     *("n_components", "level", "ties", "effects", "missing", "solver", "n_restarts", "seed"),
     *("tol", "min_decrease", "max_iter", "dtype", "progress", "specificities", "loss"),
 )
-_OTHER_KEYWORDS = (
-    *("known", "columns", "categorical", "weights", "init", "metric"),
-    *("radius", "join", "bandwidth", "maximum", "exclude", "dates", "date_order", "strata"),
-)
+_OWN = {flags.keyword(flag): flag.split()[0] for group in flags.FIT.values() for flag in group}
+# How the library's messages speak of each flag.
 FLAGS = {
-    **{name: "--" + name.replace("_", "-") for name in (*FIT_KEYWORDS, *_OTHER_KEYWORDS)},
-    **_RENAMED,
+    **{name: flag for name, flag in _OWN.items() if name not in ("labels", "files")},
     "fit_landmarks": "--landmarks",
     "jcmds.from_similarities": "--similarities",
     "jcmds.from_correlations": "--correlations",
@@ -37,18 +25,12 @@ FLAGS = {
 # A flag has a meaning only beside one of these, and so is refused without them.
 _NEEDS = {
     "columns": ("known", "metric", "reference"),
-    "test": ("known", "metric"),
-    "strata": ("known", "metric"),
+    **dict.fromkeys(["test", "strata"], ("known", "metric")),
     "categorical": ("known", "columns", "test", "color", "shape"),
-    "dates": ("known", "columns", "test", "color"),
-    "date_order": ("known", "columns", "test", "color"),
-    "features": ("metric",),
-    "exclude": ("metric", "reference"),
-    "transpose": ("metric",),
-    "id_column": ("metric", "reference"),
-    "n_landmarks": ("metric",),
-    "method": ("similarities",),
-    "maximum": ("similarities",),
+    **dict.fromkeys(["dates", "date_order"], ("known", "columns", "test", "color")),
+    **dict.fromkeys(["features", "transpose", "n_landmarks"], ("metric",)),
+    **dict.fromkeys(["exclude", "id_column"], ("metric", "reference")),
+    **dict.fromkeys(["method", "maximum"], ("similarities",)),
     "absolute": ("correlations",),
     "bandwidth": ("kernel",),
     "join": ("n_neighbors", "radius"),
@@ -87,6 +69,24 @@ _PLACE_EXAMPLES = """\
 examples:
   jcmds place map new_distances.csv --known new_samples.csv --out placed
   jcmds place map new_counts.csv --reference counts.csv"""
+_STUDY = "FILE [--known FILE]"
+_COMMANDS = {
+    "fit": (
+        flags.FIT,
+        "FILE... [--known FILE] [options]",
+        "fit a map, and save it with its picture",
+    ),
+    "check": (
+        flags.CHECK,
+        f"{_STUDY} [options]",
+        "choose --dims, and see how far to trust the fit",
+    ),
+    "choose": (flags.CHOOSE, f"{_STUDY} -n N [options]", "choose the objects to measure next"),
+    "place": (flags.PLACE, "FOLDER FILE [options]", "put new objects on a saved map"),
+    "demo": (flags.DEMO, "[cars|kinship] [options]", "fit an example, and draw its map"),
+    "device": (flags.DEVICE, "[--restarts N]", "check a GPU or TPU against the CPU, and time it"),
+}
+_FOLDERS = {"fit": "map", "check": "check", "place": "placed", "demo": "demo"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -104,28 +104,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="jcmds", description=_ABOUT, epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"jcmds {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
-
-    def command(name: str, usage: str, about: str, examples: str | None = None) -> _Parser:
-        description = about[0].upper() + about[1:] + "."
-        return commands.add_parser(
-            name, usage=f"%(prog)s {usage}", help=about, description=description, epilog=examples
-        )
-
-    study = "FILE [--known FILE] [options]"
-    flags.add_fit(
-        command(
-            "fit", f"[FILE ...] {study}", "fit a map, and save it with its picture", _FIT_EXAMPLES
-        )
-    )
-    flags.add_check(command("check", study, "choose --dims, and see how far to trust the fit"))
-    flags.add_choose(command("choose", f"-n N {study}", "choose the objects to measure next"))
-    flags.add_place(
-        command("place", "FOLDER FILE [options]", "put new objects on a saved map", _PLACE_EXAMPLES)
-    )
-    flags.add_demo(command("demo", "[cars|kinship] [options]", "fit an example, and draw its map"))
-    flags.add_device(
-        command("device", "[--restarts N]", "check a GPU or TPU against the CPU, and time it")
-    )
+    for name, (groups, usage, about) in _COMMANDS.items():
+        texts = {"usage": f"%(prog)s {usage}", "description": f"{about[0].upper()}{about[1:]}."}
+        epilog = {"fit": _FIT_EXAMPLES, "place": _PLACE_EXAMPLES}.get(name)
+        flags.add(command := commands.add_parser(name, help=about, epilog=epilog, **texts), groups)
+        command.set_defaults(out=f"jcmds-{_FOLDERS.get(name, name)}")
 
     args, unknown = parser.parse_known_args(argv)
     used = commands.choices.get(args.command, parser)
@@ -134,9 +117,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if not args.command:
         parser.print_help(sys.stderr)
         parser.exit(2)
-    own = set(vars(args))
-    for other in commands.choices.values():  # a flag that the command lacks was not given
-        vars(args).update({a.dest: None for a in other._actions if a.dest not in args})
+    own = set(vars(args))  # a flag that the command lacks counts as not given
+    args = argparse.Namespace(**dict.fromkeys([*_OWN, "file", "reference"]) | vars(args))
     args.files = args.files or [args.file]
     args.file = args.files[0]
     _check_combination(args, own, used)
@@ -151,7 +133,7 @@ def _unknown(word: str, parser: argparse.ArgumentParser) -> str:
     import difflib
 
     name = word.partition("=")[0]
-    meant = _RENAMED.get(name.lstrip("-").replace("-", "_"), name)
+    meant = FLAGS.get(flags.keyword(name), name)
     close = difflib.get_close_matches(meant, parser._option_string_actions, 1)
     return f"there is no flag {name}" + "".join(f" (did you mean {flag}?)" for flag in close)
 
@@ -170,7 +152,7 @@ def _check_combination(
         parser.error("a FILE is given twice")
 
     def flag(name: str) -> str:
-        return _RENAMED.get(name, "--" + name.replace("_", "-"))
+        return _OWN.get(name, f"--{name}")
 
     for name, needed in _NEEDS.items():
         if name in given and given.isdisjoint(needed):

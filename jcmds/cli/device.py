@@ -12,9 +12,9 @@ import numpy as np
 import jcmds
 from jcmds.cli import terminal
 from jcmds.errors import FitWarning
-from jcmds.fitting.options import choose_dtype
 from jcmds.numerics import default_device
 from jcmds.results.points import Points
+from jcmds.runtime.devices import choose_dtype
 
 N_OBJECTS, N_NEW, N_COMPONENTS = 100, 20, 3
 N_RESTARTS = 256
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
             failed += [] if agrees else [name]
             verdict = "agrees" if agrees else "DIFFERS"
             terminal.say("" if index else "Checks", f"{name:16} {verdict} to {gap:.0e}")
-        n_restarts = N_RESTARTS if args.restarts is None else args.restarts
+        n_restarts = args.restarts or N_RESTARTS
         times = (
             f"{_time_restarts(on, dtype, n_restarts):.3g} s on the {on.platform.upper()}"
             for on in dict.fromkeys([device, cpu])

@@ -27,11 +27,9 @@ from jcmds.fitting.options import Options
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
-from jcmds.io.grid import find_column
 from jcmds.io.tables import SampleSheet
 
 
-@dataclasses.dataclass(frozen=True)
 class Study:
     """What the files and flags of `fit`, `check` or `choose` hold.
 
@@ -46,25 +44,39 @@ class Study:
         strata: The column of --strata, likewise, as a category.
         raters: With several files, each one's matrix by its name. `dissimilarities` is then their
             mean, after each is scaled to a root mean square of 1.
-        source: The sample sheet, if any of its columns has been read.
+        by_position: Whether the rows of --known were matched to the objects by their order alone.
     """
 
-    dissimilarities: Any
-    features: pd.DataFrame | None
-    metric: str | None
-    known: pd.DataFrame | None
-    labels: pd.Index
-    options: dict[str, Any]
-    args: argparse.Namespace
-    tested: pd.DataFrame | None
-    strata: pd.Series | None
-    raters: dict[str, pd.DataFrame] | None
-    source: SampleSheet | None
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args, self.metric = args, args.metric
+        self.options = options = _given(args, *FIT_KEYWORDS, "n_bootstrap")
+        if args.init:
+            options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
+        self.raters = raters = _raters(args, options) if len(args.files) > 1 else None
+        data = _mean(raters) if raters else _read_file(args.file, args, read_square_or_list)
+        self.features = data if args.metric and not raters else None
+        self.labels, sheet = labels_of(data), pd.DataFrame()
 
-    @property
-    def by_position(self) -> bool:
-        """Whether the rows of --known were matched to the objects by their order alone."""
-        return bool(self.args.known and self.source and self.source.by_position)
+        self.source = open_sheet(args, self.labels) if args.known or _named(args) else None
+        if self.source:
+            sheet = _read_named(self.source, args, self.labels)
+        if self.source and not has_labels(self.labels):
+            self.labels = data.index = sheet.index
+            for square in [data, *(raters or {}).values()] if self.features is None else ():
+                square.index = square.columns = sheet.index
+        self.by_position = bool(args.known and self.source and self.source.by_position)
+
+        tested, strata = self._columns(args.test), self._columns([args.strata])
+        others = [name for name in sheet if name not in tested + strata]
+        known = others if args.columns is None else self._columns(args.columns)
+        self.known = sheet[known] if known else None
+        self.tested = sheet[tested].reindex(self.labels) if tested else None
+        self.strata = sheet[strata[0]].reindex(self.labels) if strata else None
+        if args.weights:
+            options["weights"] = _weights(args)
+        if not raters:
+            data = None if args.n_landmarks else _converted(data, args, options)
+        self.dissimilarities = data
 
     def fit(self, **changes: Any) -> "jcmds.Result":
         """The fit that the flags ask for, with these options in place of theirs."""
@@ -96,6 +108,10 @@ class Study:
             sheet[name] = column
         return sheet
 
+    def _columns(self, names: list[str] | None) -> list[str]:
+        """As the sheet spells them."""
+        return [self.source.spelling(name) for name in names or () if name and self.source]
+
     @functools.cached_property
     def _other_columns(self) -> pd.DataFrame:
         args, compared = self.args, pd.DataFrame() if self.features is None else self.features
@@ -103,48 +119,21 @@ class Study:
             # The warnings that matter have been given, and so have the errors.
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
                 source = self.source or open_sheet(args, self.labels)
-                if names := [name for name in source.names if args.known or name not in compared]:
-                    codes = [*(args.categorical or ()), *filter(None, [args.strata])]
-                    return source.read(
-                        names, codes, args.dates or (), args.date_order, lenient=True
-                    )
+                names = [name for name in source.names if args.known or name not in compared]
+                kinds = _categories(args), args.dates or (), args.date_order
+                return source.read(names, *kinds, lenient=True) if names else pd.DataFrame()
         return pd.DataFrame()
 
 
 def read_study(args: argparse.Namespace) -> Study:
     """Read and convert all that the flags name."""
-    options = _given(args, *FIT_KEYWORDS, "n_bootstrap")
-    if args.init:
-        options["init"] = args.init if args.init in STARTS else jcmds.load(args.init)
-    raters = _raters(args, options) if len(args.files) > 1 else None
-    data = _mean(raters) if raters else _read_file(args.file, args, read_square_or_list)
-    is_table = args.metric and not raters
-
-    source = open_sheet(args, labels_of(data)) if args.known or _named(args) else None
-    sheet = None if source is None else _read_named(source, args, labels_of(data))
-    if sheet is not None and not has_labels(data.index):
-        data = data.set_axis(sheet.index)
-        data = data if is_table else data.set_axis(sheet.index, axis=1)
-        for matrix in (raters or {}).values():
-            matrix.index = matrix.columns = sheet.index
-    if args.weights:
-        options["weights"] = _weights(args)
-
-    features, labels = data if is_table else None, labels_of(data)
-    known, tested, strata = (
-        (None, None, None) if source is None else _roles(sheet, source, labels, args)
-    )
-    if not raters:
-        data = None if args.n_landmarks else _converted(data, args, options)
-    return Study(
-        data, features, args.metric, known, labels, options, args, tested, strata, raters, source
-    )
+    return Study(args)
 
 
 def hints(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     """What the user said about one file: FILE, or the one whose flags start with `prefix`."""
     values = {name: getattr(args, prefix + name, None) for name in FILE_FLAGS[prefix]}
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: value for name, value in values.items() if value}
 
 
 def read(
@@ -216,12 +205,9 @@ def _converted(data: Any, args: argparse.Namespace, options: dict[str, Any]) -> 
 def _raters(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """Each file's square, under the file's name, or its whole path if names repeat."""
     stems = [Path(path).stem for path in args.files]
-    raters = {
-        name: _converted(_read_file(path, args, io.read_dissimilarities), args, options)
-        for name, path in zip(
-            stems if len(set(stems)) == len(stems) else args.files, args.files, strict=True
-        )
-    }
+    names = stems if len(set(stems)) == len(stems) else args.files
+    read_each = (_read_file(path, args, io.read_dissimilarities) for path in args.files)
+    raters = {name: _converted(x, args, options) for name, x in zip(names, read_each, strict=True)}
     if len({None if has_labels(square.index) else len(square) for square in raters.values()}) > 1:
         raise InputError("The raters' files must all have labels, or else all be of one size.")
     return raters
@@ -259,36 +245,20 @@ def _named(args: argparse.Namespace) -> list[str]:
     return list(filter(None, dict.fromkeys(names)))
 
 
+def _categories(args: argparse.Namespace) -> list[str]:
+    return list(filter(None, [*(args.categorical or ()), args.strata]))
+
+
 def _read_named(source: SampleSheet, args: argparse.Namespace, objects: pd.Index) -> pd.DataFrame:
     named = None if args.known and args.columns is None else _named(args)
     only_drawn = set() if named is None else {args.color, args.shape} - set(named)
-    codes, dates = (
-        [n for n in x or () if n not in only_drawn] for x in (args.categorical, args.dates)
-    )
-    sheet = read_known(source, args, objects, named, [*codes, *filter(None, [args.strata])], dates)
+    kinds = ([n for n in x if n not in only_drawn] for x in (_categories(args), args.dates or ()))
+    sheet = read_known(source, args, objects, named, *kinds)
     for name, column in sheet.select_dtypes("number").items():
         if not args.quiet and _may_be_codes(column.dropna()):
             flag = f"--categorical {shlex.quote(str(name))}"
             terminal.say("Note", f"{name} is used as a number. If it holds codes, add {flag}")
     return sheet
-
-
-def _roles(
-    sheet: pd.DataFrame, source: SampleSheet, labels: pd.Index, args: argparse.Namespace
-) -> Any:
-    """The sheet's columns to take out, those to test, and the strata."""
-    known, tested, strata = (
-        [source.table.name(find_column(source.table.names, name)) for name in names or () if name]
-        for names in (args.columns, args.test, [args.strata])
-    )
-    if args.columns is None:
-        known = [name for name in sheet if name not in tested + strata]
-    joined = sheet.reindex(labels)
-    return (
-        sheet[known] if known else None,
-        joined[tested] if tested else None,
-        joined[strata[0]] if strata else None,
-    )
 
 
 def _may_be_codes(values: pd.Series) -> bool:

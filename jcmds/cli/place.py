@@ -1,21 +1,19 @@
 """`jcmds place`."""
 
 import argparse
-import contextlib
 from typing import Any
 
 import pandas as pd
 
 import jcmds
 from jcmds import io
-from jcmds.cli import inputs, summary, terminal
+from jcmds.cli import inputs, summary
 from jcmds.errors import InputError, listing, warn
 from jcmds.fitting.result import Result
 from jcmds.inputs.join import join
 from jcmds.inputs.metric import Metric
 from jcmds.io.counts import LeftOutNote
 from jcmds.io.dissimilarities import has_labels
-from jcmds.io.grid import NoSuchColumnError
 from jcmds.io.tables import read_every_feature
 from jcmds.saving import folder
 
@@ -36,13 +34,13 @@ def run(args: argparse.Namespace) -> None:
     if args.reference:
         data = _from_tables(args, result, record)
     else:
-        hint = "If it is a table of features, name the map's own table with --reference."
-        with (
-            terminal.advising(InputError, hint) if "metric" in record else contextlib.nullcontext()
-        ):
-            data = inputs.read(io.read_dissimilarities, args.file, args, to=result.labels)
+        data = _from_pairs(args, result, record)
 
-    known = _known(args, result, data.index) if args.known or args.columns else None
+    known = (
+        _known(args, result, data.index)
+        if args.columns or (args.known and args.columns is None)
+        else None
+    )
     if known is not None and not has_labels(data.index):
         data = data.set_axis(known.index)
     weights = None
@@ -53,6 +51,14 @@ def run(args: argparse.Namespace) -> None:
             weights if has_labels(weights.index) else weights.set_index(data.index[: len(weights)])
         )
     summary.finish(jcmds.place(result, data, known, weights=weights), args)
+
+
+def _from_pairs(args: argparse.Namespace, result: Result, record: dict[str, Any]) -> pd.DataFrame:
+    try:
+        return inputs.read(io.read_dissimilarities, args.file, args, to=result.labels)
+    except InputError as error:
+        hint = " If it is a table of features, name the map's own table with --reference."
+        raise InputError(f"{error}{hint if 'metric' in record else ''}") from None
 
 
 def _from_tables(args: argparse.Namespace, result: Result, record: dict[str, Any]) -> pd.DataFrame:
@@ -100,11 +106,9 @@ def _known(args: argparse.Namespace, result: Result, objects: pd.Index) -> pd.Da
         raise InputError(f"The map's features are {listing(by_name)}, not {listing(strays)}.")
     features = {name: by_name[name] for name in args.columns or by_name}
     categorical = [name for name, feature in features.items() if feature.levels]
-    hint = "If it has only some of the map's features, name those with --columns."
     dates = [name for name, feature in features.items() if feature.is_time]
-    with terminal.advising(NoSuchColumnError, hint):
-        source = inputs.open_sheet(args, objects)
-        known = inputs.read_known(source, args, objects, list(features), categorical, dates)
+    source = inputs.open_sheet(args, objects)
+    known = inputs.read_known(source, args, objects, list(features), categorical, dates)
     known = known.set_axis(list(features), axis=1)
     for name in categorical:
         levels = {str(level): level for level in features[name].levels or ()}

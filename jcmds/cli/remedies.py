@@ -5,6 +5,7 @@ import argparse
 from jcmds.inputs import faults
 from jcmds.inputs.dates import DateNote
 from jcmds.io.counts import LeftOutNote
+from jcmds.io.grid import NoSuchColumnError
 from jcmds.io.header import UnmatchedLabelsError
 
 NOTES = (DateNote, LeftOutNote)  # warnings that are only worth a note
@@ -24,4 +25,6 @@ def with_remedy(problem: object, args: argparse.Namespace) -> str:
             return f"{problem} To use only one side, add --triangle lower or --triangle upper."
         case UnmatchedLabelsError() if args.metric and not args.transpose:
             return f"{problem} If the table has a column for each object, add --transpose."
+        case NoSuchColumnError() if args.command == "place" and args.known:
+            return f"{problem} If --known has only some of the features, name those with --columns."
     return str(problem)

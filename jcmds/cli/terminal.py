@@ -76,15 +76,6 @@ def worded(prefix: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def advising(kind: type[InputError], advice: str) -> Iterator[None]:
-    """Add a remedy that only one command has to a block's errors of this kind."""
-    try:
-        yield
-    except kind as error:
-        raise InputError(f"{error} {advice}") from None
-
-
-@contextlib.contextmanager
 def on_interrupt(handler: Any) -> Iterator[None]:
     """Handle Ctrl-C this way within a block, unless the caller has made other arrangements."""
     before = signal.getsignal(signal.SIGINT)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
 
@@ -10,16 +10,20 @@ from jcmds.errors import listing, warn
 from jcmds.inputs import words
 from jcmds.inputs.dates import DateNote, Remedies, compact_dates, read_dates
 
+Test = Callable[[str], bool]
+
 _QUANTITY = re.compile(r"([$€£¥]?) ?-?\d[\d.,]* ?([^\d\s]*)")
 _SERIALS = 25_569, 55_153  # Excel's numbers for the days from 1970 to 2050
 _DATE_NAME = re.compile("dat(e|um)|day|time|collect|sampled", re.I)
 _REMEDIES = Remedies(time="name the column with dates=", order="give date_order=dmy, mdy or ymd")
 
 
-def is_category(name: str, texts: Counter[str], numbers: Counter[str]) -> bool:
+def is_category(name: str, counts: Counter[str], is_word: Test, is_number: Test) -> bool:
     """Words must outnumber numbers in cells and in kinds: one word may fill most of the gaps."""
+    texts = {cell: count for cell, count in counts.items() if is_word(cell)}
+    numbers = [count for cell, count in counts.items() if is_number(cell)]
     units = {match and match[1] + match[2] for match in map(_QUANTITY.fullmatch, texts)}
-    is_words = len(texts) > len(numbers) and texts.total() > numbers.total()
+    is_words = len(texts) > len(numbers) and sum(texts.values()) > sum(numbers)
     if is_words and len(texts) > 2 and len(units) == 1 and all(units):
         warn(
             f"Column {name!r} ({listing(texts, 3)}) is read as a category. To use it as a number, "

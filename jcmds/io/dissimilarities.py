@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jcmds.errors import InputError, check_choice, listing, warn
-from jcmds.io import layout, matrices
-from jcmds.io.binary import expand
+from jcmds.io import binary, layout, matrices
 from jcmds.io.grid import Grid, Hints, n_filled
-from jcmds.io.limits import check_objects
+from jcmds.io.limits import MAX_OBJECTS, check_objects
 from jcmds.io.pairs import read_pairs
 from jcmds.io.sources import Path, open_source, reading
 from jcmds.io.text import Text
 
+_OWN_HINTS = ("pair_columns", "triangle", "with_diagonal")
 # The files in which PLINK and sourmash keep a matrix's labels, and the parts of a label in a line.
 _LABEL_FILES = {".id": lambda line: line.split()[:2], ".labels.txt": lambda line: [line.strip()]}
 
@@ -65,69 +65,50 @@ def read_dissimilarities(
         >>> distances["Rome"].to_dict()
         {'Oslo': 2007.0, 'Bern': 689.6, 'Rome': 0.0}
     """
-    return read_square_or_list(
-        path, to, diagonal, pair_columns, triangle, with_diagonal, keep_sparse=False, **hints
-    )
+    hints |= {"pair_columns": pair_columns, "triangle": triangle, "with_diagonal": with_diagonal}
+    return read_square_or_list(path, to=to, diagonal=diagonal, keep_sparse=False, **hints)
 
 
 def read_square_or_list(
-    path: Path,
-    to: Sequence[Hashable] | None = None,
-    diagonal: float | None = 0.0,
-    pair_columns: Sequence[str] | None = None,
-    triangle: str | None = None,
-    with_diagonal: bool = False,
-    keep_sparse: bool = True,
-    **hints: Any,
+    path: Path, *, diagonal: float | None, to: Any = None, keep_sparse: bool = True, **hints: Any
 ) -> pd.DataFrame | pd.Series:
     """As `read_dissimilarities`, but a sparse list of pairs is a Series indexed by both labels."""
+    pair_columns, triangle, whole = (hints.pop(name, None) for name in _OWN_HINTS)
     if triangle is not None:
         check_choice("triangle", triangle, ("lower", "upper"))
     fitted = {} if to is None else {str(label): label for label in to}
     with reading(path):
-        source, shape = open_source(path, Hints(**hints)), None
+        source, shape, half = open_source(path, Hints(**hints)), None, ""
         beside, labels = _labels_beside(os.fspath(path))
         if isinstance(source, Grid):
             if not fitted:
                 check_objects(max(n_filled(cells) for _, cells in source.head) - 1)
-            match shape := layout.detect(source, pair_columns, fitted):
-                case layout.Phylip(n_objects):
-                    frame = matrices.read_phylip(source, n_objects, diagonal)
-                case layout.PairList() if triangle:
-                    raise InputError("triangle= does not apply to a list of pairs.")
-                case layout.PairList():
-                    frame = read_pairs(source, shape, keep_sparse=keep_sparse)
-                case layout.Matrix():
-                    frame = matrices.read_matrix(
-                        source, shape, diagonal, fitted, lambda n: with_diagonal or n == len(labels)
-                    )
-            form, kind = frame.attrs["description"], source.description
+            shape = layout.detect(source, pair_columns, fitted)
         elif pair_columns:
             raise InputError("pair_columns= does not apply to an array.")
-        else:
-            frame, form, kind = source, "", source.attrs["description"]
-            if frame.shape[1] == 1 and not has_labels(frame.columns):
-                vector = frame.to_numpy()[:, 0]
-                frame = pd.DataFrame(vector[None] if fitted else expand(vector), copy=False)
+        match shape:
+            case layout.Phylip(n_objects):
+                frame = matrices.read_phylip(source, n_objects, diagonal)
+            case layout.PairList() if triangle:
+                raise InputError("triangle= does not apply to a list of pairs.")
+            case layout.PairList():
+                frame = read_pairs(source, shape, keep_sparse=keep_sparse)
+            case layout.Matrix():
+                sizes = range(MAX_OBJECTS + 1) if whole else [len(labels)]
+                frame = matrices.read_matrix(source, shape, diagonal, fitted, sizes)
+            case None:
+                frame = _from_array(source, fitted)
+        parts = [frame.attrs["description"], *([source.description] if shape else [])]
+        if beside and not any(map(has_labels, frame.axes)) and len(frame) == frame.shape[1]:
+            if len(labels) != len(frame):
+                raise InputError(f"{beside} names {len(labels)} objects, not {len(frame)}.")
+            frame.index = frame.columns = labels
+            parts.append(f"labels from {os.path.basename(beside)}")
         if frame.ndim == 2:
-            if not any(map(has_labels, frame.axes)) and frame.shape[0] == frame.shape[1] and beside:
-                if len(labels) != len(frame):
-                    raise InputError(
-                        f"{beside} names {len(labels)} objects, and the matrix has {len(frame)}."
-                    )
-                frame = frame.set_axis(labels, axis=0).set_axis(labels, axis=1)
-                kind += f", labels from {os.path.basename(beside)}"
             frame, half = _arranged(frame, fitted, diagonal, triangle)
-            form = (
-                f"{half} triangle"
-                if half and not isinstance(shape, layout.PairList | layout.Phylip)
-                else form
-            )
     _warn_of_plink(os.fspath(path), frame, diagonal)
-    text = _describe(
-        frame, ", ".join(filter(None, [form, kind])), not fitted, isinstance(shape, layout.PairList)
-    )
-    frame.attrs = {"description": text}
+    kind = ", ".join(parts).replace("square", f"{half} triangle", bool(half))
+    frame.attrs = {"description": _describe(frame, kind, not fitted, shape)}
     return frame
 
 
@@ -138,6 +119,16 @@ def labels_of(data: pd.DataFrame | pd.Series) -> pd.Index:
 
 def has_labels(axis: pd.Index) -> bool:
     return not isinstance(axis, pd.RangeIndex)
+
+
+def _from_array(array: pd.DataFrame, fitted: dict[str, Hashable]) -> pd.DataFrame:
+    """A vector is condensed or, against a map, one new object."""
+    if array.shape[1] > 1 or has_labels(array.columns):
+        return array
+    vector = array.to_numpy()[:, 0]
+    return binary.frame(
+        vector[None] if fitted else binary.expand(vector), array.attrs["description"]
+    )
 
 
 def _arranged(
@@ -242,7 +233,7 @@ def _new_to_fitted(frame: pd.DataFrame, fitted: dict[str, Hashable]) -> pd.DataF
     return frame.rename(columns=fitted)
 
 
-def _describe(frame: pd.DataFrame, kind: str, square: bool, is_list: bool) -> str:
+def _describe(frame: pd.DataFrame, kind: str, square: bool, shape: object) -> str:
     gaps, n = np.isnan(frame.to_numpy()), len(labels_of(frame))
     if square:
         objects, n_pairs = f"{n:,} objects", n * (n - 1) // 2
@@ -254,6 +245,6 @@ def _describe(frame: pd.DataFrame, kind: str, square: bool, is_list: bool) -> st
     text = f"{objects}{'' if has_labels(frame.index) else ' without labels'} ({kind})"
     if n_missing:
         text += f"; {n_missing:,} of {n_pairs:,} pairs missing"
-        if is_list:
+        if isinstance(shape, layout.PairList):
             text += " (a tool with a cutoff leaves out the far ones, which distorts a map)"
     return text

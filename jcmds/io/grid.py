@@ -5,9 +5,10 @@ import itertools
 import re
 import struct
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import orjson
@@ -163,49 +164,40 @@ class Grid:
         cells. It comes as its label and those numbers, several times as fast.
         """
         settle = cache(lambda: self.settle_decimal((at, r[offset:]) for at, r in self.rows(start)))
-        if self.kind or self.na or start >= len(self.head):
+        if self.kind or start >= len(self.head):
             settle()
             yield from ((row, None) for row in self.rows(start))
             return
         lines = itertools.dropwhile(lambda line: line[0] < self.head[start][0], self.lines())
         for number, line in text.content(lines):
             label, rest = text.split_label(line, self.separator) if offset else ("", line)
-            if (
-                "." in rest
-                or '"' in line[len(label) + 2 :]
-                or ("," in rest and self.separator != ",")
-            ):
+            if "." in rest or ("," in rest and self.separator != ","):
                 settle()
             if (label or not offset) and (values := self._json_numbers(rest)) is not None:
                 yield (number, [label]), values
-            elif row := next(
-                text.split(itertools.chain([(number, line)], lines), self.separator), None
-            ):
-                settle()
-                yield row, None
+                continue
+            settle()
+            rows = text.split(itertools.chain([(number, line)], lines), self.separator)
+            yield from ((row, None) for row in itertools.islice(rows, 1))
 
     def row(self, row: Row, start: int, advice: str = "") -> np.ndarray:
         """The numbers in a row, from cell `start` on."""
         line, cells = row
-        return self._numbers(
-            cells[start:], lambda at: f"Line {line}, cell {start + at + 1}", advice
-        )
+        return self._floats(cells[start:], lambda at: f"Line {line}, cell {start + at + 1}", advice)
 
-    def block(
-        self, rows: Sequence[Row], columns: Mapping[int, str], advice: str = ""
-    ) -> np.ndarray:
+    def block(self, rows: Sequence[Any], columns: dict[int, str], advice: str = "") -> np.ndarray:
         """The numbers in some columns of these rows. `columns` has what messages call each."""
         cells, names = [row[at] for _, row in rows for at in columns], list(columns.values())
 
         def place(at: int) -> str:
             return f"Line {rows[at // len(names)][0]}, {names[at % len(names)]}"
 
-        return self._numbers(cells, place, advice).reshape(len(rows), len(names))
+        return self._floats(cells, place, advice).reshape(len(rows), len(names))
 
     def _json_numbers(self, line: str) -> np.ndarray | None:
         """JSON's numbers are a subset of ours, and its parser rounds them exactly as `float`."""
         other = _OTHER_MARK[self.decimal]
-        if self.separator == self.decimal or (other != self.separator and other in line):
+        if self.na or self.separator == self.decimal or (other != self.separator and other in line):
             return None
         line = line.strip() if self.separator == " " else line
         line = line.replace(self.decimal, ".").replace(self.separator, ",")
@@ -215,16 +207,12 @@ class Grid:
                     return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
         return None
 
-    def _numbers(
-        self, cells: Sequence[str], place: Callable[[int], str], advice: str = ""
-    ) -> np.ndarray:
+    def _floats(self, cells: Sequence[str], place: Callable[[int], str], advice: str) -> np.ndarray:
         """The cells as floats, NaN where missing. `place` says where a position is in the file."""
         try:
             values = self._plain_numbers(cells)
         except ValueError:
-            values = np.array(
-                [self._number(cell, place(at), advice) for at, cell in enumerate(cells)]
-            )
+            values = np.array([self._number(x, place(at), advice) for at, x in enumerate(cells)])
         for code in self._codes:
             values[values == code] = np.nan
         return values

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,45 +22,67 @@ class UnmatchedLabelsError(InputError):
     """No column of a table holds the objects' labels."""
 
 
-@dataclass(frozen=True)
 class TextTable:
     """The objects' rows of a grid.
 
     Attributes:
-        start: The first row of data.
-        wanted: The labels of the rows to keep, if not all.
+        key: The columns of the label.
+        wanted: The labels of the rows to keep, if not all. They also show which column has them.
         is_strict: Whether every row but a comment is an object's, as in R and QIIME 2.
         types, gaps: What the source declares of its columns, as in `Grid`.
     """
 
-    grid: Grid
-    start: int
-    names: list[str]
-    key: Key
-    wanted: Collection[str] | None
-    is_strict: bool
-    has_comments: bool
-    types: dict[int, str]
-    gaps: dict[int, Collection[str]]
-    description: str
-    numbers_rows: bool
     is_transposed = False
+
+    def __init__(self, grid: Grid, ids: Sequence[str], wanted: Collection[str] | None) -> None:
+        header = 0 if grid.is_frame else qiime.find_header(grid)
+        first, names = _first_row(grid) if header is None else (header, grid.head[header][1])
+        body = [cells for _, cells in grid.head[first + 1 :] if not qiime.is_directive(cells)]
+        if not body and not any(map(is_number, names)):
+            raise InputError(f"It has no rows below its header, on line {grid.head[first][0]}.")
+        columns = [[cells[at] for cells in body if cells[at:]] for at in range(len(names))]
+
+        parts = (part for name in ids for part in ([name] if name in names else name.split(",")))
+        if not (key := tuple(find_column(names, part) for part in parts)):
+            key = _label_columns(grid, names, columns)
+            key = _columns_with(grid, first, len(names), wanted, key) if wanted else key
+        if wanted and key:
+            has_header = _label(names, key) not in wanted or names[key[-1]] in columns[key[-1]]
+        else:
+            has_header = _is_header(grid, names, key, columns)
+
+        self.grid, self.key, self.wanted = grid, key, wanted if key else None
+        self.is_strict, self.numbers_rows = header is not None, grid.numbers_rows
+        self.has_header = has_header or self.is_strict
+        self.start = first + self.has_header
+        self.names = names if self.has_header else [f"column{at + 1}" for at in range(len(names))]
+        # Labels such as #1 and #2 are not comments, if every row has one.
+        is_qiime = self.is_strict and not grid.is_frame and not all(r[0][:1] == "#" for r in body)
+        self.has_comments = is_qiime or self.names[0].startswith("#")
+        self.types, self.gaps = qiime.directives(grid, names)
+
+    @property
+    def description(self) -> str:
+        columns = " and ".join(str(at + 1) for at in self.key)
+        labels = f"labels in column {columns}" if self.key else "no labels"
+        return f"{self.grid.description}, {'' if self.has_header else 'no header, '}{labels}"
 
     def name(self, at: int) -> str:
         return self.names[at] or f"column{at + 1}"
 
+    @cached_property
     def used(self) -> list[int]:
         """An unnamed column is of no interest if it is empty, or numbers the rows as R's does."""
-        others = (at for at in range(len(self.names)) if at not in self.key)
-        return [
-            at for at in others if self.names[at] or (at and any(r[at] for _, r in self.rows()))
-        ]
+        others = ((at, name) for at, name in enumerate(self.names) if at not in self.key)
+        return [at for at, name in others if name or (at and any(r[at] for _, r in self.rows()))]
 
-    def worded_columns(self) -> list[str]:
+    @cached_property
+    def worded(self) -> list[str]:
+        """The columns whose first rows hold no number."""
         sample = [cells for _, cells in itertools.islice(self.rows(), 100)]
-        worded = (at for at in self.used() if not any(is_number(cells[at]) for cells in sample))
-        return [self.names[at] for at in worded]
+        return [self.names[at] for at in self.used if not any(is_number(r[at]) for r in sample)]
 
+    @cached_property
     def labels(self) -> list[str]:
         return [_label(cells, self.key) for _, cells in self.rows()] if self.key else []
 
@@ -98,11 +120,11 @@ class TextTable:
 
     def numbers(self, chosen: list[int], kept: Collection[str] | None = None) -> pd.DataFrame:
         """These columns as floats, for the rows whose labels are `kept`."""
-        table, lines = replace(self, wanted=kept), dict[str, int]()
-        self.grid.settle_decimal((line, [row[at] for at in chosen]) for line, row in table.rows())
+        self.wanted, lines = kept, dict[str, int]()
+        self.grid.settle_decimal((line, [row[at] for at in chosen]) for line, row in self.rows())
         places = {at: f"column {self.name(at)!r}" for at in chosen}
         advice = " If it belongs to no feature, leave that out with exclude=."
-        blocks = [self.grid.block(b, places, advice) for b in batches(table.distinct_rows(lines))]
+        blocks = [self.grid.block(b, places, advice) for b in batches(self.distinct_rows(lines))]
         index = list(lines) if self.key else None
         return pd.DataFrame(np.concatenate(blocks), index, list(map(self.name, chosen)), copy=False)
 
@@ -118,63 +140,17 @@ class TextTable:
 class ArrayTable:
     """An array of numbers, with the members of a `TextTable`."""
 
-    key: Key = ()
-
     def __init__(self, array: pd.DataFrame) -> None:
-        numbered = isinstance(array.columns, pd.RangeIndex)
-        self.names = [f"column{at + 1}" for at in array.columns] if numbered else list(array)
-        self.array, self.types = array.set_axis(self.names, axis=1), dict[int, str]()
-        self.name, self.description = self.names.__getitem__, array.attrs["description"]
+        self.names = [f"column{at + 1}" if isinstance(at, int) else at for at in array]
+        self.array, self.name = array.set_axis(self.names, axis=1), self.names.__getitem__
+        self.labels = [] if isinstance(array.index, pd.RangeIndex) else list(array.index)
+        self.used, self.key, self.worded = list(range(array.shape[1])), Key(), list[str]()
+        self.description = array.attrs["description"]
         self.numbers_rows = array.attrs.get("numbers_rows", False)
         self.is_transposed = array.attrs.get("is_transposed", False)
 
-    def used(self) -> list[int]:
-        return list(range(len(self.names)))
-
-    def worded_columns(self) -> list[str]:
-        return []
-
-    def labels(self) -> list[str]:
-        return [] if isinstance(self.array.index, pd.RangeIndex) else list(self.array.index)
-
     def numbers(self, chosen: list[int], kept: Collection[str] | None = None) -> pd.DataFrame:
         return self.array.iloc[slice(None) if kept is None else self.array.index.isin(kept), chosen]
-
-
-def find_table(grid: Grid, id_columns: Sequence[str], wanted: Collection[str] | None) -> TextTable:
-    """`wanted` holds the labels of the objects of interest, and so shows which column has them."""
-    known_first = 0 if grid.is_frame else qiime.find_header(grid)
-    is_strict = known_first is not None
-    first, names = (
-        _first_row(grid) if known_first is None else (known_first, grid.head[known_first][1])
-    )
-    body = [cells for _, cells in grid.head[first + 1 :] if not qiime.is_directive(cells)]
-    if not body and not any(map(is_number, names)):
-        raise InputError(f"It has no rows below its header, on line {grid.head[first][0]}.")
-    columns = [[cells[at] for cells in body if cells[at:]] for at in range(len(names))]
-
-    parts = (part for name in id_columns for part in ([name] if name in names else name.split(",")))
-    key = tuple(find_column(names, part) for part in parts)
-    if not key:
-        key = _label_columns(grid, names, columns)
-        key = _columns_with(grid, first, len(names), wanted, key) if wanted else key
-    if wanted and key:
-        has_header = _label(names, key) not in wanted or names[key[-1]] in columns[key[-1]]
-    else:
-        has_header = _is_header(grid, names, key, columns)
-    if not (has_header := has_header or is_strict):
-        names = [f"column{at + 1}" for at in range(len(names))]
-
-    # Labels such as #1 and #2 are not comments, if every row has one.
-    marked = all(cells[0].startswith("#") for cells in body)
-    has_comments = names[0].startswith("#") or (is_strict and not grid.is_frame and not marked)
-    types, gaps = (grid.types, grid.gaps) if grid.is_frame else qiime.directives(grid, names)
-    where = f"labels in column {' and '.join(str(at + 1) for at in key)}" if key else "no labels"
-    return TextTable(
-        *(grid, first + has_header, names, key, wanted if key else None, is_strict, has_comments),
-        *(types, gaps, f"{grid.description}, {'no header, ' * (not has_header)}{where}"),
-        grid.numbers_rows,
-    )
 
 
 def _label(cells: list[str], key: Key) -> str:

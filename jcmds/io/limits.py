@@ -1,7 +1,7 @@
 """How large a file may be. Readers ask as soon as they know a size, before they allocate."""
 
 from jcmds.errors import InputError
-from jcmds.inputs.capacity import LANDMARKS, memory
+from jcmds.inputs.capacity import LANDMARKS, check_memory, memory
 
 MAX_OBJECTS = 50_000
 MAX_LINE = 2**24  # characters: ten times a row of the largest matrix
@@ -19,8 +19,4 @@ def check_objects(n_objects: int) -> None:
 
 def check_bytes(n_bytes: int) -> None:
     """Refuse a file that, unpacked, would need more than this machine's memory."""
-    if n_bytes > memory():
-        raise InputError(
-            f"Reading it would need at least {n_bytes / 1e9:,.1f} GB of memory, and the limit here "
-            f"is {memory() / 1e9:,.1f} GB. {LANDMARKS}"
-        )
+    check_memory(n_bytes, "Reading it", LANDMARKS)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,15 +38,11 @@ class _Strip(NamedTuple):
 
 
 def read_matrix(
-    grid: Grid,
-    layout: Matrix,
-    diagonal: float | None,
-    fitted: Collection[str],
-    is_whole: Callable[[int], bool],
+    grid: Grid, layout: Matrix, diagonal: float | None, fitted: Collection[str], sizes: Any
 ) -> pd.DataFrame:
     """The numbers with whatever labels they have, and NaN in an absent half.
 
-    `is_whole` says whether so many rows are known to be one for each object.
+    If the number of rows is among `sizes`, they are known to be one for each object.
     """
     names = _trimmed(layout.header or [])
     strips = list(_strips(grid, layout, set(names), limited=not fitted))
@@ -66,9 +62,9 @@ def read_matrix(
     lone = [above[0]] if n_filled(above) == 1 else []
     first, last = (names[:1], names[-1:]) if names else (lone, [])
     candidates = [strips]
-    if not is_whole(len(strips)) and not (layout.labelled and {*first} <= {*labels}):
+    if len(strips) not in sizes and not (layout.labelled and {*first} <= {*labels}):
         candidates.append([_Strip(0, "".join(first), np.empty(0), 0), *strips])
-    if not is_whole(len(strips)) and not (layout.labelled and {*last} <= {*labels}):
+    if len(strips) not in sizes and not (layout.labelled and {*last} <= {*labels}):
         candidates.append([*strips, _Strip(0, "".join(last), np.empty(0), 0)])
     fitting = [
         (rows, shape)

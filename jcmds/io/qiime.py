@@ -28,7 +28,7 @@ def is_directive(cells: list[str]) -> bool:
 
 
 def directives(grid: Grid, names: list[str]) -> tuple[dict[int, str], dict[int, Collection[str]]]:
-    """The type of each column that declares one, and its words for a gap."""
+    """The type of each column that declares one, and its words for a gap. R's are in the grid."""
     said: dict[str, dict[int, str]] = {directive: {} for directive in _DIRECTIVES}
     for line, (directive, *cells) in (row for row in grid.head if row[1][0] in _DIRECTIVES):
         said[directive] = {at: c.lower() for at, c in enumerate(cells[: len(names) - 1], 1) if c}
@@ -37,4 +37,5 @@ def directives(grid: Grid, names: list[str]) -> tuple[dict[int, str], dict[int, 
                 f"Line {line}: {directive} takes {listing(_DIRECTIVES[directive])}, "
                 f"not {listing(sorted(strays))}."
             )
-    return said["#q2:types"], {at: _GAPS[scheme] for at, scheme in said["#q2:missing"].items()}
+    gaps = {at: _GAPS[scheme] for at, scheme in said["#q2:missing"].items()}
+    return grid.types | said["#q2:types"], grid.gaps | gaps

@@ -15,9 +15,8 @@ from jcmds.inputs.dates import ORDERS
 from jcmds.inputs.join import join
 from jcmds.io import counts
 from jcmds.io.grid import Grid, Hints, find_column, is_number
-from jcmds.io.header import ArrayTable, TextTable, find_table, is_row_numbers
+from jcmds.io.header import ArrayTable, TextTable, is_row_numbers
 from jcmds.io.sources import Path, open_source, reading
-from jcmds.io.text import Row
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
 _EXCEL_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!)")
@@ -97,7 +96,7 @@ def read_features(
     """
     with reading(path):
         table = _open(path, None, id_column, hints)
-        return _features(table, _names(columns), _names(exclude), transpose or table.is_transposed)
+        return _features(table, _names(columns), _names(exclude), transpose)
 
 
 def read_every_feature(
@@ -106,16 +105,17 @@ def read_every_feature(
     """As `read_features`, without columns of words. `exclude` may name what the file lacks."""
     with reading(path):
         table = _open(path, None, hints.pop("id_column", None), hints)
-        transpose, unwanted = transpose or table.is_transposed, set(map(str.casefold, exclude))
-        names = [*table.names, *(table.labels() if transpose else ())]
+        names = [*table.names, *(table.labels if transpose or table.is_transposed else ())]
+        unwanted = set(map(str.casefold, exclude))
         exclude = [name for name in names if name.casefold() in unwanted]
-        return _features(table, [], [*exclude, *table.worded_columns()], transpose)
+        return _features(table, [], [*exclude, *table.worded], transpose)
 
 
 class SampleSheet:
     """An open table of known features, whose columns are converted when they are asked for.
 
     Attributes:
+        names: The columns that their names tell apart, but for the labels.
         by_position: After a `read`, whether the rows had no labels to match the objects by.
     """
 
@@ -130,14 +130,12 @@ class SampleSheet:
         self.wanted = {} if labels is None else {as_text(label): label for label in labels}
         with reading(path):
             self.table = _open(path, self.wanted, id_column, hints)
+            names = Counter(self.table.names[at] for at in self.table.used)
+        self.names = [name for name, count in names.items() if name and count == 1]
 
-    @property
-    def names(self) -> list[str]:
-        """The columns that their names tell apart, but for the labels."""
-        names = Counter(
-            name for at, name in enumerate(self.table.names) if at not in self.table.key
-        )
-        return [name for name, count in names.items() if name and count == 1]
+    def spelling(self, name: str) -> str:
+        """A column's own name, from that in any letter case, or from its number."""
+        return self.table.name(find_column(self.table.names, name))
 
     def read(
         self,
@@ -154,27 +152,22 @@ class SampleSheet:
         table = self.table
         with reading(self.path):
             chosen = _choose(table, columns, ())
-            codes, times = ({find_column(table.names, n) for n in x} for x in (categorical, dates))
-            if not lenient and (unused := (codes | times) - set(chosen)):
-                raise InputError(
-                    f"categorical= or dates= names {listing(table.names[at] for at in unused)}, "
-                    "which columns= leaves out."
-                )
-            if isinstance(table, ArrayTable):
-                frame = table.numbers(chosen)
-                frame = frame.astype({table.name(at): "category" for at in chosen if at in codes})
-            else:
+            codes, times = (set(map(self.spelling, names)) for names in (categorical, dates))
+            if not lenient and (unused := (codes | times) - set(map(table.name, chosen))):
+                raise InputError(f"{listing(unused)} is given a type, but columns= leaves it out.")
+            if isinstance(table, TextTable):
                 frame = _typed(table, chosen, codes, lenient)
+                times |= {table.name(at) for at, kind in table.types.items() if kind == "time"}
+            else:
+                frame = table.numbers(chosen)
+                frame = frame.astype({name: "category" for name in frame if name in codes})
             frame = self._of_the_objects(frame)
-            for at in (at for at in chosen if at not in codes):
-                asked, name = at in times or table.types.get(at) == "time", table.name(at)
-                with contextlib.suppress(*[InputError] * lenient):
-                    frame[name] = cells.dated(frame[name], asked, date_order)
+            for name in frame.columns.difference(list(codes), sort=False):
+                with _unless(lenient):
+                    frame[name] = cells.dated(frame[name], name in times, date_order)
         parts = [f"{name} ({_describe(column)})" for name, column in frame.iloc[:, :12].items()]
         shown = ", ".join(parts) + f" and {frame.shape[1] - 12} more" * (frame.shape[1] > 12)
-        kind = table.description + ", matched by position" * (
-            self.by_position and bool(self.wanted)
-        )
+        kind = table.description + ", matched by position" * bool(self.by_position and self.wanted)
         frame.attrs = {"description": f"{shown or 'labels'} for {len(frame):,} objects ({kind})"}
         return frame
 
@@ -182,17 +175,19 @@ class SampleSheet:
         wanted = self.wanted
         if not wanted:
             return _without_total(frame)
-        if not isinstance(frame.index, pd.RangeIndex):
-            return frame.rename(index=wanted)
-        numbers = (frame.index + 1).astype(str)
-        if self.table.numbers_rows and wanted.keys() <= set(numbers):
-            return frame.set_axis(numbers).loc[list(wanted)].rename(index=wanted)
-        if is_row_numbers(wanted):
-            self.by_position = join(
-                list(wanted), range(len(frame)), "the table, which has no labels"
-            ).by_position
-            return frame.set_axis(list(wanted.values()))
-        return frame
+        if isinstance(frame.index, pd.RangeIndex):
+            numbers = (frame.index + 1).astype(str)
+            if self.table.numbers_rows and wanted.keys() <= set(numbers):
+                frame = frame.set_axis(numbers).loc[list(wanted)]
+            elif is_row_numbers(wanted):
+                self.by_position = join(list(wanted), range(len(frame)), "the table").by_position
+                frame = frame.set_axis(list(wanted))
+        return frame if isinstance(frame.index, pd.RangeIndex) else frame.rename(index=wanted)
+
+
+def _unless(lenient: bool) -> contextlib.AbstractContextManager[None]:
+    """A fault within stops the reading, unless it is lenient."""
+    return contextlib.suppress(InputError) if lenient else contextlib.nullcontext()
 
 
 def _open(
@@ -200,7 +195,7 @@ def _open(
 ) -> TextTable | ArrayTable:
     source = open_source(path, Hints(**hints))
     if isinstance(source, Grid):
-        return find_table(source, _names(id_column), wanted)
+        return TextTable(source, _names(id_column), wanted)
     if id_column:
         raise InputError("id_column= does not apply to an array.")
     return ArrayTable(source)
@@ -221,7 +216,7 @@ def _choose(
         return [exact[name] if name in exact else find_column(names, name) for name in wanted]
 
     excluded = set(find(exclude))
-    chosen = [at for at in table.used() if at not in excluded] if columns is None else find(columns)
+    chosen = [at for at in table.used if at not in excluded] if columns is None else find(columns)
     if repeated := [name for name, n in Counter(map(table.name, chosen)).items() if n > 1]:
         raise InputError(f"It would give the column {listing(repeated)} twice.")
     if len(table.key) == 1 and table.key[0] in chosen:
@@ -240,23 +235,21 @@ def _choose(
 def _features(
     table: TextTable | ArrayTable, columns: list[str], exclude: list[str], transpose: bool
 ) -> pd.DataFrame:
-    labels = table.labels() if transpose else []
-    rows = set(labels) - set(table.names)
-    everything = dict.fromkeys([*table.names, *labels])
+    transpose = transpose or table.is_transposed
+    labels = table.labels if transpose else []
+    rows, everything = set(labels) - set(table.names), dict.fromkeys([*table.names, *labels])
     spare = counts.bookkeeping(everything, labels if transpose else table.names)
-    spare = {name: reason for name, reason in spare.items() if name not in exclude}
-    exclude = [*exclude, *spare]
-
-    kept = {name for name in columns if name in rows} or set(labels) - rows.intersection(exclude)
-    columns, dropped = (
-        [name for name in names if name not in rows] for names in (columns, exclude)
-    )
-    frame = table.numbers(_choose(table, columns or None, dropped), kept if labels else None)
+    named_rows, columns = rows.intersection(columns), [n for n in columns if n not in rows]
+    # Where the user names what to keep, or has left it out already, there is nothing to say.
+    said = {*exclude, *(rows if named_rows else ()), *(table.names if columns else ())}
+    spare = {name: reason for name, reason in spare.items() if name not in said}
     for reason in dict.fromkeys(spare.values()):
-        left = [n for n in spare if spare[n] == reason and n not in kept and n not in frame]
-        if left and not (columns and rows.isdisjoint(left)):
-            warn(f"Left out as {reason}: {listing(left, 5)}.", counts.LeftOutNote)
+        left = [name for name in spare if spare[name] == reason]
+        warn(f"Left out as {reason}: {listing(left, 5)}.", counts.LeftOutNote)
 
+    dropped = {*exclude, *spare}
+    kept = (named_rows or set(labels) - (rows & dropped)) if labels else None
+    frame = table.numbers(_choose(table, columns or None, dropped - rows), kept)
     frame = _without_total(frame).T if transpose else _without_total(frame)
     kind = table.description + ", transposed" * transpose
     text = f"{len(frame):,} objects with {frame.shape[1]:,} features ({kind})"
@@ -274,44 +267,32 @@ def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
 def _typed(table: TextTable, chosen: list[int], codes: set[int], lenient: bool) -> pd.DataFrame:
     """The columns as floats and categories."""
     grid, labels = table.grid, dict[str, int]()
-    rows = [(line, [row[at] for at in chosen]) for line, row in table.distinct_rows(labels)]
-    text = {at: [row[index] for _, row in rows] for index, at in enumerate(chosen)}
+    rows = [(line, {at: row[at] for at in chosen}) for line, row in table.distinct_rows(labels)]
 
     def is_numeric(at: int) -> bool:
-        if at in codes or at in table.types:
-            return at not in codes and table.types[at] == "numeric"
-        seen = Counter(text[at])
-        words, numbers = (
-            Counter({cell: n for cell, n in seen.items() if test(cell)})
-            for test in (grid.is_word, is_number)
-        )
-        return not cells.is_category(table.name(at), words, numbers)
+        if kind := "categorical" if table.name(at) in codes else table.types.get(at):
+            return kind == "numeric"
+        seen = Counter(row[at] for _, row in rows)
+        return not cells.is_category(table.name(at), seen, grid.is_word, is_number)
 
-    numeric = [index for index, at in enumerate(chosen) if is_numeric(at)]
-    data: dict[int, Any] = {}
-    advice = " If the column is a category, say so with categorical=."
-    for group in [[index] for index in numeric] if lenient else [numeric]:
-        with contextlib.suppress(*[InputError] * lenient):
-            grid.settle_decimal((line, [row[index] for index in group]) for line, row in rows)
-            for index in group:
-                place = {index: f"column {table.name(chosen[index])!r}"}
-                data[chosen[index]] = grid.block(rows, place, advice)[:, 0]
-    for at in (at for at in chosen if at not in data):
-        if not lenient:
-            _refuse_formula_errors(rows, text[at], table.name(at), grid.na)
+    numeric, data = list(filter(is_numeric, chosen)), dict[str, Any]()
+    with _unless(lenient):
+        grid.settle_decimal((line, [row[at] for at in numeric]) for line, row in rows)
+    for at in chosen:
+        name, text = table.name(at), [row[at] for _, row in rows]
+        with _unless(lenient):
+            if at in numeric:
+                advice = " If the column is a category, say so with categorical=."
+                data[name] = grid.block(rows, {at: f"column {name!r}"}, advice)[:, 0]
+                continue
+            for error in filter(_EXCEL_ERROR.fullmatch, set(text) - grid.na):
+                raise InputError(
+                    f"Line {rows[text.index(error)][0]}, column {name!r}: {error!r} is a formula's "
+                    "error. Correct it or, if it marks a missing value, name it with na=."
+                )
         gaps = {*grid.na, *table.gaps.get(at, ())}
-        data[at] = cells.category(text[at], gaps, literal="" in grid.na or at in table.gaps)
-    index = list(labels) if table.key else pd.RangeIndex(len(rows))
-    return pd.DataFrame({table.name(at): data[at] for at in chosen}, index)
-
-
-def _refuse_formula_errors(rows: list[Row], text: list[str], name: str, na: set[str]) -> None:
-    for (line, _), cell in zip(rows, text, strict=True):
-        if _EXCEL_ERROR.fullmatch(cell) and cell not in na:
-            raise InputError(
-                f"Line {line}, column {name!r}: {cell!r} is a formula's error. "
-                "Correct it or, if it marks a missing value, name it with na=."
-            )
+        data[name] = cells.category(text, gaps, literal="" in grid.na or at in table.gaps)
+    return pd.DataFrame(data, list(labels) if table.key else pd.RangeIndex(len(rows)))
 
 
 def _describe(column: pd.Series) -> str:

@@ -239,7 +239,7 @@ def test_plink_labels(tmp_path):
     ids.write_text("f1\t1\nf1\t2\nf2\t1\n")
     assert list(io.read_dissimilarities(path)) == ["f1_1", "f1_2", "f2_1"]
     ids.write_text("f1\t1\n")
-    with pytest.raises(InputError, match="names 1 objects, and the matrix has 3"):
+    with pytest.raises(InputError, match="names 1 objects, not 3"):
         io.read_dissimilarities(path)
     with pytest.warns(InputWarning, match="similarities"):
         io.read_dissimilarities(path.rename(tmp_path / "run.mibs"))

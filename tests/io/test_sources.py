@@ -22,6 +22,7 @@ import pytest
 from scipy.spatial.distance import squareform
 
 from jcmds import InputError, io
+from jcmds.inputs import capacity
 from jcmds.io import limits
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
@@ -248,7 +249,7 @@ def test_too_many_objects_are_refused_from_the_start_of_the_file(file, monkeypat
 @pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a": data})])
 @pytest.mark.parametrize("start", [b"", b"RDX3\n"])
 def test_a_small_file_that_unpacks_to_too_much(file, monkeypatch, pack, start):
-    monkeypatch.setattr(limits, "memory", lambda: 10**5)
+    monkeypatch.setattr(capacity, "memory", lambda: 10**5)
     with pytest.raises(InputError, match="GB of memory"):
         io.read_features(file(pack(start + b"1,2,3\n" * 10**5)))
 

@@ -117,7 +117,7 @@ def test_a_level_spelled_two_ways_is_pointed_out(file, slip):
         ("id,x,x\na,1,2\nb,2,3", {}, "column 'x' twice"),
         ("id,x\na,1\nb,2", {"columns": ["y"]}, "no column 'y'. Its columns are 'id', 'x'"),
         ("id,x\na,1\nb,2", {"columns": ["id"]}, "holds the labels"),
-        ("id,x,y\na,1,2\nb,2,3", {"columns": ["x"], "categorical": ["y"]}, "leaves out"),
+        ("id,x,y\na,1,2\nb,2,3", {"columns": ["x"], "categorical": ["y"]}, "leaves it out"),
         ("id,x\n101,1\n102,2", {"labels": ["0101", "0102"]}, "'0101', '0102'.* start with '101'"),
     ],
 )
