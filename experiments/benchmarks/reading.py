@@ -41,5 +41,6 @@ def reading(size: Sizes) -> Iterator[Row]:
             work = f"Read a CSV matrix, N = {n:,}, {digits} ({path.stat().st_size / 1e6:,.0f} MB)"
             ours, theirs = _in_turn(path, size.n_repeats)
         wrong = [np.count_nonzero(timing.value.to_numpy() != written) for timing in (ours, theirs)]
-        note = f"{as_long(ours.median, theirs.median)}; {wrong[0]:,} values inexact, against {wrong[1]:,}"
+        note = as_long(ours.median, theirs.median)
+        note += f"; {wrong[0]:,} values are not the nearest float, against {wrong[1]:,}"
         yield versus(work, ours, "pandas.read_csv", theirs, note)
