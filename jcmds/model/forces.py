@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -17,24 +16,26 @@ def misfit_and_forces(problem: Problem, points: Array) -> tuple[Array, Array]:
 
     Both are sums of residuals, which keep their digits as the fit nears its optimum. The usual
     route through C X would get them as small differences of large numbers.
+
+    The pass runs in the dtype of `problem.targets`, and returns that of `points`. Only the sum
+    along each row of a block is in the former, so float32 targets leave σ nearly exact.
     """
 
     def visit(here: Array, there: Array, target: Array, weight: Any) -> tuple[Array, Array]:
-        target = target.astype(here.dtype)
         residual = jnp.where(is_pair(target), target - problem.distances(here[1:], there[1:]), 0)
         pull, cost = problem.loss.pull(residual), problem.loss.value(residual)
         if isinstance(problem.loss, Function):  # it need not vanish at 0
             pull, cost = (jnp.where(is_pair(target), part, 0) for part in (pull, cost))
         if weight is not None:
-            pull, cost = (weight.astype(here.dtype) * part for part in (pull, cost))
+            pull, cost = weight * pull, weight * cost
         # Getting the distance back from the residual saves storing a second block.
-        return safe_divide(pull, target - residual), cost.sum()
+        return safe_divide(pull, target - residual), cost.sum(1)
 
     ones = jnp.ones_like(points[:, :1])  # their product gives the row sums of the Laplacian
     values = jnp.hstack([ones, points]).astype(problem.targets.dtype)
-    found = sweep(problem.layout, visit, values, problem.targets, problem.weights)
-    product, misfits = jax.tree.map(lambda part: part.astype(points.dtype), found)
+    product, misfits = sweep(problem.layout, visit, values, problem.targets, problem.weights)
+    product, misfits, values = (x.astype(points.dtype) for x in (product, misfits, values))
     neighbours = product[:, 1:]
     if problem.form.specificities:  # on an object's own axis, all the others are at 0
         neighbours = neighbours.at[:, -1].set(0)
-    return misfits.sum() / problem.layout.copies, product[:, :1] * points - neighbours
+    return misfits.sum() / problem.layout.copies, product[:, :1] * values[:, 1:] - neighbours

@@ -22,8 +22,9 @@ from jax.typing import ArrayLike
 
 from jcmds.numerics import default_device
 
-CPU_BLOCK_PLACES, ACCELERATOR_BLOCK_PLACES = 2**15, 2**22
-LONGEST_LIST = 16
+# A block should stay in a CPU's cache. An accelerator holds one for each start, with its gathers.
+CPU_BLOCK_PLACES, ACCELERATOR_BLOCK_PLACES = 2**15, 2**18
+LONGEST_LIST = 16  # a sum along a list is unrolled, and an object's last list is half empty
 ZONE = 2**15  # objects whose coordinates a cache holds with ease
 
 
@@ -32,9 +33,19 @@ ZONE = 2**15  # objects whose coordinates a cache holds with ease
 class Pairs:
     """The observed pairs among `n_objects`, each given once. It is a pytree.
 
+    `fit` and `make_problem` take it in place of a matrix, and then need memory linear in M.
+
     Attributes:
-        first, second: The positions of the two objects, from 0, (M,).
+        first: The position of each pair's one object, from 0, (M,).
+        second: The position of its other object, (M,).
         values: Their dissimilarity, (M,).
+        n_objects: N, the number of objects.
+
+    Example:
+        >>> import jcmds
+        >>> triangle = jcmds.Pairs([0, 0, 1], [1, 2, 2], [3.0, 4.0, 5.0], n_objects=3)
+        >>> jcmds.make_problem(triangle).n_objects
+        3
     """
 
     first: ArrayLike
@@ -117,9 +128,8 @@ class Lists:
             gathered = *(jnp.moveaxis(row, -1, 0) for row in rows), block
             if default_device().platform != "cpu":
                 return work(*gathered)
-            like = jax.eval_shape(work, *gathered)
             # The test always holds. It stops XLA from fusing a copy of the gather into each use.
-            idle = lambda *_: jax.tree.map(jnp.zeros_like, like)  # noqa: E731
+            idle = lambda *parts: jax.tree.map(jnp.zeros_like, work(*parts))  # noqa: E731
             return lax.cond(ends[0][0, 0] >= 0, work, idle, *gathered)
 
         sums, extras = lax.map(gather_and_work, (*self.ends(), lists))

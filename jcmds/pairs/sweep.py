@@ -12,13 +12,12 @@ from jax import Array, lax
 from jax.sharding import PartitionSpec
 
 from jcmds.pairs.lists import Lists
-from jcmds.pairs.tiles import Tiles
+from jcmds.pairs.tiles import MOST_UNROLLED, Tiles
 
 Layout = Tiles | Lists
 Visit = Callable[..., tuple[Array | None, Any]]
 
 AXIS = "pairs"  # of a layout's mesh
-MOST_UNROLLED = 12  # coordinates
 
 
 def sweep(
@@ -30,8 +29,9 @@ def sweep(
         layout: Where the pairs are.
         visit: Takes `here` and `there`, the values of the objects at the two ends of a block's
             pairs, each (c, ...) and broadcasting to the block; and then the block of each of
-            `by_pair`. Returns a block of a symmetric matrix S, or None for S = 0, and anything
-            else. A sum over blocks counts each pair `layout.copies` times.
+            `by_pair`. Returns a block of a symmetric matrix S, the *links*, or None for S = 0, and
+            anything else. It may see a pair from either end. A sum over blocks counts each pair
+            `layout.copies` times.
         values: Values by object, (N, c).
         by_pair: Values by pair. All but the first may be None.
         shortest: Take min over j of S[i, j] + values[j], in place of the sum of their products.

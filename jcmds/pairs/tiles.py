@@ -11,6 +11,10 @@ all tiles have one shape. With five blocks, the tiles are the rows of
     ■ ■ · · ◥
 
 A tile has no pair below its diagonal, or past the last object.
+
+A CPU stores a tile's links in its cache, and multiplies by them twice. An accelerator runs many
+starts at once and could not hold links for each. Its tiles are *fused*: each sum computes the links
+as it goes, so the only values by pair in memory are the data, which all starts share.
 """
 
 import math
@@ -18,6 +22,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -26,9 +31,11 @@ from jax.tree_util import register_dataclass
 
 from jcmds.numerics import default_device
 
-# A tile should stay in a CPU's cache. An accelerator wants few, large kernels.
-CPU_BLOCK_ROWS, ACCELERATOR_BLOCK_ROWS = 192, 4096
+# A tile should stay in a CPU's cache. An accelerator wants few, large kernels, but the empty
+# corners of the tiles add rows / N to the arithmetic.
+CPU_BLOCK_ROWS, ACCELERATOR_BLOCK_ROWS = 192, 512
 LARGEST_SINGLE = 52  # objects; a single tile is half empty
+MOST_UNROLLED = 12  # coordinates; with more, matrix products beat one loop over the pairs
 
 
 @register_dataclass
@@ -37,7 +44,9 @@ class Tiles:
     firsts: Any  # each tile's first object; tiles past the ring are empty, and even out the shares
     n_objects: int = field(metadata={"static": True})
     n_blocks: int = field(metadata={"static": True})
+    n_rows: int = field(metadata={"static": True})
     mesh: Mesh | None = field(metadata={"static": True})
+    fused: bool = field(metadata={"static": True})
     copies: ClassVar[int] = 1
 
     @classmethod
@@ -49,20 +58,21 @@ class Tiles:
         n_axes: int = 0,
     ) -> Self:
         """With many axes a tile is larger, so that turning the ring stays cheap beside it."""
+        on_cpu, multiple = default_device().platform == "cpu", 1
         if block_rows is None:
-            on_cpu = default_device().platform == "cpu"
             block_rows = max(CPU_BLOCK_ROWS if on_cpu else ACCELERATOR_BLOCK_ROWS, 2 * n_axes)
-            if on_cpu and n_objects > LARGEST_SINGLE:
+            multiple = 4  # so that a row ends with a whole vector
+            if n_objects > LARGEST_SINGLE:
                 block_rows = min(block_rows, math.ceil(n_objects / 3))
         n_shares = 1 if mesh is None else mesh.size
         n_blocks = max(math.ceil(n_objects / block_rows), n_shares) | 1
+        n_rows = math.ceil(n_objects / n_blocks / multiple) * multiple
         tiles = np.arange(math.ceil(n_blocks / n_shares) * n_shares, dtype=np.int32)
-        return cls(tiles * math.ceil(n_objects / n_blocks), n_objects, n_blocks, mesh)
+        return cls(tiles * n_rows, n_objects, n_blocks, n_rows, mesh, fused=not on_cpu)
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        rows = math.ceil(self.n_objects / self.n_blocks)
-        return len(self.firsts), rows, rows * (self.n_blocks + 1) // 2
+        return len(self.firsts), self.n_rows, self.n_rows * (self.n_blocks + 1) // 2
 
     @property
     def most_pairs(self) -> int:
@@ -107,14 +117,49 @@ class Tiles:
             if links is not None and shortest:
                 ways = (links[None] + there[:, None]).min(2), (links[None] + here[..., None]).min(1)
                 product = jnp.minimum(product, jnp.minimum(*map(widen, ways)))
+            elif links is not None and self.fused and len(ring) <= MOST_UNROLLED + 1:
+                # Both sums run along rows: a GPU has too little shared memory for many by column.
+                turned = jax.tree.map(jnp.transpose, tile)
+                product += widen(_fused_product(visit, here, there, tile))
+                product += widen(_fused_product(visit, there, here, turned))
             elif links is not None:
-                product += widen((links @ there.T).T) + widen((links.T @ here.T).T)
+                # Without the barriers, XLA would transpose the links in place of the values.
+                by_row = lax.optimization_barrier(links @ lax.optimization_barrier(there.T))
+                product += widen(by_row.T) + widen(here @ links)
             return (jnp.roll(ring, -rows, axis=1), jnp.roll(product, -rows, axis=1)), extra
 
-        ring = widen(values.T, 0)
+        ring = product = widen(values.T, 0)
         if self.mesh is not None:  # this device's share begins part of the way round
             ring = jnp.roll(ring, -self.firsts[0], axis=1)
-        (_, product), extras = lax.scan(turn, (ring, jnp.full_like(ring, empty)), tiles)
+        if jax.sharding.get_abstract_mesh().manual_axes:  # only for its type under `shard_map`
+            (_, product), _ = turn((ring, ring), jax.tree.map(lambda leaf: leaf[0], tiles))
+        (_, product), extras = lax.scan(turn, (ring, jnp.full_like(product, empty)), tiles)
         if self.mesh is not None:
             product = jnp.roll(product, self.firsts[0] + n_tiles * rows, axis=1)
         return product.T[: len(values)], extras
+
+
+def _fused_product(visit: Callable, here: Array, there: Array, tile: Any) -> Array:
+    """The barrier gives this sum its own links. XLA would store those that have two uses."""
+    here, there, tile = lax.optimization_barrier((here, there, tile))
+    return _row_products(visit(here[:, :, None], there[:, None], *tile)[0], there)
+
+
+@jax.custom_jvp
+def _row_products(links: Array, values: Array) -> Array:
+    """`values @ links.T`, as one reduction over terms (factor, vector) that stand for products.
+
+    XLA stores links that feed a matrix product, or one product for each row of `values`. So the
+    multiplying is done inside the reduction, where the links have a single use.
+    """
+    one, zero = np.ones((), links.dtype), np.zeros((), links.dtype)
+
+    def add(a: Any, b: Any) -> Any:
+        return one, *(a[0] * x + b[0] * y for x, y in zip(a[1:], b[1:], strict=True))
+
+    terms = links, *(jnp.broadcast_to(row, links.shape) for row in values)
+    factor, *sums = lax.reduce(terms, (one, *[zero] * len(values)), add, (1,))
+    return factor[None] * jnp.stack(sums)
+
+
+_row_products.defjvp(lambda *pair: jax.jvp(lambda links, values: values @ links.T, *pair))
