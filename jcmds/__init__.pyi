@@ -16,6 +16,7 @@ from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .fitting.fit import fit as fit
+from .fitting.indscal import indscal as indscal
 from .fitting.landmarks import fit_landmarks as fit_landmarks
 from .fitting.place import place as place
 from .fitting.result import Result as Result

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jcmds.fitting import curvilinear, robust
 from jcmds.fitting.given_start import given_position
 from jcmds.fitting.report import Solved, prepare_report, report
-from jcmds.results.record import Record
 from jcmds.fitting.restarts import Outcome, given, run_restarts
 from jcmds.fitting.runs import Restart, Runs, Task
 from jcmds.fitting.starts import Plan, first_starts, plan_starts
@@ -26,6 +24,7 @@ from jcmds.initializers.smoothing import (
 from jcmds.model.losses import Huber
 from jcmds.model.majorization import check_bounded
 from jcmds.model.problem import Problem
+from jcmds.results.record import Record
 from jcmds.runtime.compiling import compiled
 from jcmds.runtime.devices import fetch
 from jcmds.runtime.seeds import read_seed
@@ -37,6 +36,7 @@ def minimize(workspace: Workspace, known: np.ndarray) -> Record:
     """Run all the starts. Huber's threshold and the weights of "cca" take rounds of runs."""
     search = Search(workspace, workspace.task(known))
     starts = search.starts()
+    prepare_report(search.task)
     if workspace.options.loss == "huber":
         solved = _with_settled_threshold(search, starts)
     else:
@@ -68,7 +68,6 @@ class Search:
         if self.plan.first:
             program.prepare(*arguments)
         self._runs(task, options.solver).prepare(workspace.stopping)
-        prepare_report(task)
         if not isinstance(options.init, str):
             return [given(0, given_position(workspace, task))]
         if not self.plan.first:

@@ -44,7 +44,9 @@ class Workspace:
         n_columns: How many columns V has, with its padding.
     """
 
-    def __init__(self, observed: Observed, table: Table, options: Options) -> None:
+    def __init__(
+        self, observed: Observed, table: Table, options: Options, *, pad_axes: bool = True
+    ) -> None:
         self.observed, self.table, self.options = observed, table, options
         self.dtype = choose_dtype(options.dtype)
         self.n_starts = count_starts(options.n_restarts, options.init, observed.n_objects)
@@ -55,7 +57,7 @@ class Workspace:
         self.units = Units.of(observed.values, options.level, table.known, table.features)
         if options.has_own_functions:
             self.units = Units(1.0, self.units.shift, np.zeros(q), np.ones(q))
-        small = observed.n_objects <= SIZES[-1] and self.n_starts <= MANY_RUNS
+        small = pad_axes and observed.n_objects <= SIZES[-1] and self.n_starts <= MANY_RUNS
         if pad and small and not is_listed(observed) and p <= COMPONENTS[-1] and q <= COLUMNS[-1]:
             self.axes = np.arange(min(size for size in COMPONENTS if size >= p)) < p
             self.n_columns = min(size for size in COLUMNS if size >= q)

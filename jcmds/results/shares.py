@@ -1,18 +1,20 @@
 """The share of the data's remaining variation that each axis of a map shows."""
 
 from collections.abc import Callable
-
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from jcmds.inputs.observed import Observed
 from jcmds.results.record import Record
 
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
 STRIP = 2**15  # entries of δ at a time: they stay in the cache, and BLAS wakes no threads
 
 
-def with_shares(record: Record, observed: Observed) -> Record:
+def with_shares(record: AnyRecord, observed: Observed) -> AnyRecord:
     """The record with its `explained_variance_ratio`, which takes every pair."""
     n = observed.n_objects
     if observed.n_pairs < n * (n - 1) // 2:

@@ -9,8 +9,8 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jcmds.errors import InputError, listing
-from jcmds.model.majorization import is_bounded, majorize, precondition, stress_and_gradient
-from jcmds.model.objective import stress
+from jcmds.model import majorization, raters
+from jcmds.model.majorization import is_bounded
 from jcmds.model.problem import Params, Problem
 from jcmds.numerics import Map
 from jcmds.solvers.accelerated import Early, accelerated
@@ -41,22 +41,27 @@ class Flat:
 
     def __init__(self, problem: Problem, like: Params) -> None:
         self.problem, self.like = problem, like
+        self.model: Any = raters if isinstance(problem, raters.Panel) else majorization
         self.unravel = ravel_pytree(jax.tree.map(jnp.zeros_like, like))[1]
 
     def stress(self, position: Array) -> Array:
-        return stress(self.problem, self.unravel(position))
+        return self.model.stress(self.problem, self.unravel(position))
 
     def point_at(self, position: Array, value: Array, gradient: Array) -> Point:
-        change = precondition(self.problem, self.unravel(position), self.unravel(gradient))
+        change = self.model.precondition(
+            self.problem, self.unravel(position), self.unravel(gradient)
+        )
         return Point(position, value, gradient, ravel_pytree(change)[0])
 
     def evaluate(self, position: Array) -> Point:
-        value, gradient = stress_and_gradient(self.problem, params := self.unravel(position))
-        change = precondition(self.problem, params, gradient)
+        value, gradient = self.model.stress_and_gradient(
+            self.problem, params := self.unravel(position)
+        )
+        change = self.model.precondition(self.problem, params, gradient)
         return Point(position, value, ravel_pytree(gradient)[0], ravel_pytree(change)[0])
 
     def majorize(self, position: Array) -> Point:
-        value, gradient, change = majorize(self.problem, self.unravel(position))
+        value, gradient, change = self.model.majorize(self.problem, self.unravel(position))
         return Point(position, value, ravel_pytree(gradient)[0], ravel_pytree(change)[0])
 
     def scaling(self, point: Point) -> Map:

@@ -44,7 +44,8 @@ def lengthening(problem: Problem, params: Params, stress: Array) -> Callable[[Pa
         private = change.private
         if private is not None and params.private is not None:
             private /= (params.private / problem.scale) ** 2 + damping
-        return Params(change.embedding @ unknown, change.effects @ known, free, private)
+        embedding, effects = change.embedding @ unknown, change.effects @ known
+        return Params(embedding, effects, free, private, change.saliences)
 
     return lengthen
 

@@ -1,5 +1,7 @@
 """Units for the parameters that do not depend on those of the data."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -17,5 +19,6 @@ def units(problem: Problem, like: Params) -> Params:
     typical_effect = problem.scale / (2 * n_dimensions) ** 0.5 / problem.spread
     free = jnp.where(problem.free_rows, coordinate, coordinate / typical_effect)
     private = None if like.private is None else coordinate
-    by_leaf = Params(coordinate, effect[:, None], free[:, : like.free.shape[1]], private)
-    return jax.tree.map(lambda unit, leaf: jnp.broadcast_to(unit, leaf.shape), by_leaf, like)
+    saliences: Any = None if like.saliences is None else (like.saliences.size / 2) ** 0.5
+    by_leaf = Params(coordinate, effect[:, None], free[:, : like.free.shape[1]], private, saliences)
+    return jax.tree.map(lambda unit, leaf: jnp.full(leaf.shape, unit, leaf.dtype), by_leaf, like)
