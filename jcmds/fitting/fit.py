@@ -2,10 +2,6 @@
 
 from typing import Any
 
-import jax
-import numpy as np
-from dataclasses import replace
-
 from jcmds.errors import InputError
 from jcmds.fitting.admission import admit
 from jcmds.fitting.gaps import first_guess, reconsider, with_imputation
@@ -125,7 +121,7 @@ def fit(
     table = read_table(known, observed.labels, observed.n_objects, categorical)
     admit(observed, table, options)
 
-    with options.precision():
+    with options.context():
         workspace = Workspace(observed, table, options)
         gaps = first_guess(observed, table, options, workspace.classical_scaling)
         record = minimize(workspace, gaps.known)

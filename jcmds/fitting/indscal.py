@@ -90,7 +90,7 @@ def indscal(
     admit(pooled, table, checked)
     bootstrap.check_bootstrap(n_bootstrap, raters)
 
-    with checked.precision():
+    with checked.context():
         coded, uncertainty = _impute(pooled, table, checked)
         workspace = Workspace(pooled, table, checked, pad_axes=False)
         search = Search(workspace, _task(workspace, coded, raters))

@@ -3,22 +3,22 @@
 import contextlib
 import numbers
 from collections.abc import Iterator
-import jax
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
 from jcmds.errors import InputError, check_choice
-from jcmds.runtime.seeds import read_seed
-from jcmds.model.assembly import check_penalty
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.features import Feature, feature_of_column
+from jcmds.model.assembly import check_penalty
 from jcmds.model.losses import check_loss
 from jcmds.model.problem import Form
 from jcmds.model.weightings import WEIGHTINGS
+from jcmds.runtime.compiling import checked_once
 from jcmds.runtime.devices import choose_dtype
-from jcmds.solvers.loop import Rule
+from jcmds.runtime.seeds import read_seed
 from jcmds.solvers.methods import kind_of
 
 
@@ -76,9 +76,9 @@ class Options:
         return callable(self.loss) or self.penalty is not None or kind_of(self.solver) == "custom"
 
     @contextlib.contextmanager
-    def precision(self) -> Iterator[None]:
-        """The setting in which the programs of the fit are made and run."""
-        with jax.enable_x64(choose_dtype(self.dtype) == np.float64):
+    def context(self) -> Iterator[None]:
+        """In which the programs of one fit run: its precision, and one version of the code."""
+        with jax.enable_x64(choose_dtype(self.dtype) == np.float64), checked_once():
             yield
 
     def settings(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from jcmds.errors import InputError
+from jcmds.runtime.fingerprint import traces_for
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Closure:
                 raise InputError(f"{name} must return a scalar, not the shape {value.shape}.")
             return value.astype(jax.tree.leaves(example)[0].dtype)
 
-        closed, slope = (jax.make_jaxpr(f)(example) for f in (scalar, jax.grad(scalar)))
+        with traces_for(object()):  # or JAX would hand back its old trace of a `jit` inside
+            closed, slope = (jax.make_jaxpr(f)(example) for f in (scalar, jax.grad(scalar)))
         text = f"{closed.jaxpr}{slope.jaxpr}{list(_hidden_arrays(closed.jaxpr))}"
         constants = tuple(map(jnp.asarray, closed.consts))
         return replace(self, function=None, trace=Trace(text, closed.jaxpr), constants=constants)

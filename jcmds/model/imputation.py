@@ -19,10 +19,17 @@ def explain(coordinates: Array, effects: Array, gaps: Array) -> Array:
 @jax.jit
 @precise
 def impute(problem: Problem, params: Params) -> Array:
-    """V with its gaps filled by least squares, (N, q).
+    """V with its gaps filled by least squares.
 
-    The missing cells of a row v minimize |ṽ - v B|, with its observed cells held. That does not
+    The missing cells of a row v minimize `|ṽ - v B|`, with its observed cells fixed. That does not
     depend on the rotation that B and Ṽ share.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        V, (N, q).
     """
     if problem.form.complete:
         return problem.centre + problem.known
@@ -42,6 +49,13 @@ def impute_equation_7(problem: Problem, params: Params) -> Array:
     It masks the columns of Ṽ, so it depends on the rotation that B and Ṽ share, and on the origin
     of V. It equals `impute` for a diagonal B, and on rows with nothing observed. As printed, it
     also changes observed cells when B is not diagonal; here they are kept.
+
+    Args:
+        problem: From `make_problem`.
+        params: A point of it.
+
+    Returns:
+        V, (N, q).
     """
     effects, unexplained = _unexplained(problem, params)
     unexplained += jnp.where(problem.gaps, problem.centre, 0) @ effects  # (7) does not centre V
