@@ -69,6 +69,30 @@ def test_p_is_the_share_of_all_orders_within_the_strata():
     assert test.p[0] == pytest.approx(np.mean(f >= f[0]), abs=0.01)
 
 
+def test_a_feature_of_whole_strata_is_permuted_among_them():
+    subject = np.repeat(np.arange(6), [2, 3, 2, 4, 1, 3])
+    square, known = simulated(len(subject))
+    square, dose, age = (
+        square.to_numpy(),
+        known[["dose"]].to_numpy(),
+        np.array([1, 2, 4, 7, 8, 9.0]),
+    )
+    orders = itertools.permutations(age)
+    f = np.array([naive(square, np.c_[dose, np.array(x)[subject]], dose)[1] for x in orders])
+    test = jcmds.permanova(square, np.c_[dose, age[subject]], strata=subject, n_permutations=19_999)
+    assert test.f[1] == pytest.approx(f[0])
+    assert test.p[1] == pytest.approx(np.mean(f >= f[0]), abs=0.01)
+    assert test.n_permuted.tolist() == [15, 6]
+
+
+def test_it_says_how_far_the_features_are_confounded():
+    square, known = simulated()
+    known["dose"] += known.batch == "a"
+    test, by_batch = jcmds.permanova(square, known), known.dose.groupby(known.batch)
+    assert test.confounding[1] == pytest.approx(by_batch.transform("mean").var() / known.dose.var())
+    assert test.r2_alone[1] == pytest.approx(jcmds.permanova(square, known.dose).r2[0])
+
+
 def test_a_true_null_is_rejected_at_the_stated_rate():
     random, p = np.random.default_rng(0), []
     for seed in range(1000):
