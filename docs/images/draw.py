@@ -28,7 +28,7 @@ def blocks(page: str, language: str) -> list[str]:
 
 
 def tutorial() -> None:
-    write, check, fit, figure = (
+    write, _, fit, figure, check = (
         shlex.split(block.replace("\\\n", ""))[1:] for block in blocks("tutorial.md", "sh")
     )
     exec(write[-1], {})

@@ -33,9 +33,10 @@ def project(points: Points, adjusted: bool, columns: Sequence[int]) -> tuple[np.
     whole = points.adjusted if adjusted else points.embedding  # type: ignore[attr-defined]
     names = axis_names(points)
     if (shares := getattr(points, "explained_variance_ratio", None)) is not None:
-        names = [
-            f"{n} ({s:.1%} of {_variation(points)})" for n, s in zip(names, shares, strict=True)
-        ]
+        # Once adjusted, axes are correlated, and each has only the share that it adds.
+        form = "a further {:.1%}" if points.features else "{:.1%}"
+        texts = [f"{shares[0]:.1%} of {_variation(points)}", *map(form.format, shares[1:])]
+        names = list(map("{} ({})".format, names, texts))
     names = [names[column] for column in columns]
     if len(columns) > 1:
         return whole[:, columns], names

@@ -122,7 +122,8 @@ def test_other_components_can_be_chosen(ax):
     plot.map(result, dims=(3, 1), ax=ax)
     drawn = sorted(ax.collections[0].get_offsets().tolist())
     assert drawn == sorted(result.embedding[:, [2, 0]].tolist())
-    assert ax.get_xlabel() == "dim3 (10.0% of the remaining variation)"
+    assert ax.get_xlabel() == "dim3 (a further 10.0%)"
+    assert ax.get_ylabel() == "dim1 (30.0% of the remaining variation)"
     assert ax.get_title().endswith("40% of the remaining variation; model's Stress-1 = 0.316")
 
 
