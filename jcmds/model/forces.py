@@ -17,8 +17,8 @@ def misfit_and_forces(problem: Problem, points: Array) -> tuple[Array, Array]:
     Both are sums of residuals, which keep their digits as the fit nears its optimum. The usual
     route through C X would get them as small differences of large numbers.
 
-    The pass runs in the dtype of `problem.targets`, and returns that of `points`. Only the sum
-    along each row of a block is in the former, so float32 targets leave σ nearly exact.
+    The pass runs in the dtype of `problem.targets`, and returns that of `points`. Only the short
+    sums down a block's columns are in the former, so float32 targets leave σ nearly exact.
     """
 
     def visit(here: Array, there: Array, target: Array, weight: Any) -> tuple[Array, Array]:
@@ -29,12 +29,12 @@ def misfit_and_forces(problem: Problem, points: Array) -> tuple[Array, Array]:
         if weight is not None:
             pull, cost = weight * pull, weight * cost
         # Getting the distance back from the residual saves storing a second block.
-        return safe_divide(pull, target - residual), cost.sum(1)
+        return safe_divide(pull, target - residual), cost.sum(0).astype(points.dtype).sum()
 
     ones = jnp.ones_like(points[:, :1])  # their product gives the row sums of the Laplacian
     values = jnp.hstack([ones, points]).astype(problem.targets.dtype)
     product, misfits = sweep(problem.layout, visit, values, problem.targets, problem.weights)
-    product, misfits, values = (x.astype(points.dtype) for x in (product, misfits, values))
+    product, values = product.astype(points.dtype), values.astype(points.dtype)
     neighbours = product[:, 1:]
     if problem.form.specificities:  # on an object's own axis, all the others are at 0
         neighbours = neighbours.at[:, -1].set(0)
