@@ -24,7 +24,8 @@ _KNOWN = {
     "--dates A,B": "dates to use as time, although they repeat as batches do",
 }
 _TESTS = {
-    "--test A,B": "columns of the sheet to test, without taking them out",
+    "--test A,B": "columns to test without taking them out; naming one of --columns runs its test "
+    "however long that takes",
     "--strata COLUMN": "the subjects or blocks that the tests must respect",
 }
 _OUTPUT = {

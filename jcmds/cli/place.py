@@ -73,15 +73,16 @@ def _from_tables(args: argparse.Namespace, result: Result, record: dict[str, Any
     fitted = reference.iloc[join(result.labels, own, args.reference).rows].set_axis(result.labels)
 
     options, of_abundances = record["table"], record["metric"] in _OF_ABUNDANCES
-    if of_abundances or reference.attrs["is_transposed"]:
-        exclude = [*options["exclude"], *(args.exclude or ()), *map(str, result.feature_names)]
-        exclude = [name for name in exclude if name not in fitted]
-        keywords = {"exclude": exclude, "transpose": reference.attrs["is_transposed"]}
+    transpose, chosen = reference.attrs["is_transposed"], options["columns"] or ()
+    only = set(fitted) if any(name in fitted or not transpose for name in chosen) else set()
+    if of_abundances or transpose:
+        exclude = {*options["exclude"], *(args.exclude or ()), *map(str, result.feature_names)}
+        keywords = {"only": only, "exclude": exclude - set(fitted), "transpose": transpose}
         table = inputs.read(read_every_feature, args.file, args, **keywords)
     else:
         table = inputs.read(io.read_features, args.file, args, columns=list(fitted))
         table = table.set_axis(fitted.columns, axis=1)
-    new = [] if options["columns"] else [name for name in table if name not in fitted]
+    new = [name for name in table if name not in fitted]
     absent = [name for name in fitted if name not in table]
     if len(absent) == fitted.shape[1] or ((new or absent) and not of_abundances):
         raise InputError(

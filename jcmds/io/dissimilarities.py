@@ -151,8 +151,8 @@ def _aligned(frame: pd.DataFrame) -> pd.DataFrame:
     if not has_labels(frame.index):
         return frame.set_axis(frame.columns, axis=0)
     rows, columns = list(frame.index), list(frame.columns)
-    if rows != columns and set(rows) == set(columns):
-        return frame[rows]
+    if set(rows) == set(columns):
+        return frame if rows == columns else frame[rows]
     counted = all(re.fullmatch(r"[VX]?\d+", str(name)) for name in columns)
     if not (counted and set(rows).isdisjoint(columns)) and not all(
         map(_is_respelling, rows, columns)

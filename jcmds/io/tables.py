@@ -100,15 +100,16 @@ def read_features(
 
 
 def read_every_feature(
-    path: Path, exclude: Collection[str], *, transpose: bool, **hints: Any
+    path: Path, only: Collection[str], exclude: Collection[str], transpose: bool, **hints: Any
 ) -> pd.DataFrame:
-    """As `read_features`, without columns of words. `exclude` may name what the file lacks."""
+    """As `read_features`, without columns of words. The names may be ones that the file lacks."""
     with reading(path):
         table = _open(path, None, hints.pop("id_column", None), hints)
         names = [*table.names, *(table.labels if transpose or table.is_transposed else ())]
         unwanted = set(map(str.casefold, exclude))
         exclude = [name for name in names if name.casefold() in unwanted]
-        return _features(table, [], [*exclude, *table.worded], transpose)
+        columns = [name for name in names if name in only]
+        return _features(table, columns, [*exclude, *table.worded], transpose)
 
 
 class SampleSheet:

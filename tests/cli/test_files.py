@@ -154,6 +154,23 @@ def test_words_and_excluded_columns_are_no_new_species(run, counts_map):
     assert "Only one of" in run(f"place {counts_map} ages.csv --reference counts.csv")[1]
 
 
+def test_a_map_of_named_ranks_is_placed_on_by_those_ranks(run, fit):
+    phyla = "--features 'k__B|p__P0,k__B|p__P1'"
+    result, _ = fit(f"metaphlan.txt --metric braycurtis --transpose {phyla}")
+    result.save("map")
+    given, said = run("place map metaphlan.txt --reference metaphlan.txt")
+    assert np.diag(given).tolist() == [0] * 10
+    assert given.loc["s00", "s01"] == pytest.approx(0.9103241 - 0.4382262)
+    assert "Note" not in said
+
+
+def test_a_map_that_counted_the_bookkeeping_is_not_placed_on(run, fit):
+    result, _ = fit("metaphlan.txt --metric braycurtis --transpose")
+    del result.settings["input"]["n_left_out"]  # as an earlier version saved it
+    result.save("map")
+    assert "Fit it again" in run("place map metaphlan.txt --reference metaphlan.txt")[1]
+
+
 def test_a_code_among_the_ages(run):
     command = "fit ages.csv --known ages_sheet.csv"
     assert re.search("warning: .*-999.* add --known-na -999\n", run(command)[1])
