@@ -96,11 +96,13 @@ def groups(
     strata: bool = True,
     stretch: float = 1,
     shift: float = 0,
+    unnoted: bool = False,
 ) -> bool:
     """Groups of these sizes, whose first is shifted (the claim "p") or stretched ("p_spread").
 
     With `repeats`, each unit is a subject of 2 to 6 objects, whose own noise is as large as theirs.
-    The groups then lie "between" the subjects, or "within" each.
+    The groups then lie "between" the subjects, or "within" each. With `unnoted`, a claim counts
+    only if the test of spread adds no note to it.
     """
     group = np.repeat(np.arange(len(sizes)), sizes)
     vectors, subject = noise(random, len(group)), None
@@ -111,9 +113,8 @@ def groups(
     vectors[group == 0] *= 1.5 if planted and claim == "p_spread" else stretch
     vectors[group == 0, :4] += 1 if planted and claim == "p" else shift
     known = {"group": group.astype(str)}
-    return (
-        _test(random, measure(random, vectors), known, subject if strata else None)[claim] <= LEVEL
-    )
+    test = _test(random, measure(random, vectors), known, subject if strata else None)
+    return test[claim] <= LEVEL and not (unnoted and test["p_spread"] <= LEVEL)
 
 
 def treatment(random: Generator, planted: bool, gap: float, n_subjects: int = 0) -> bool:
@@ -139,7 +140,9 @@ def structure(
 ) -> bool:
     """Without an effect, whether any dimension is found. With one, whether exactly three are."""
     known = np.eye(batches)[np.arange(n) % batches]
-    vectors = np.hstack([3 * planted * random.normal(size=(n, 3)), noise(random, n), 5 * known])
+    vectors = np.hstack(
+        [3 * planted * random.normal(size=(n, 3)), noise(random, n), 5 * known[:, 1:]]
+    )
     count = n_standing_out(eigenvalues(squareform(measure(random, vectors)), known))
     return count == 3 if planted else bool(count)
 
@@ -204,12 +207,15 @@ CLAIMS: dict[str, dict[str, Callable[[Generator, bool], bool]]] = {
         f"24 objects, {size} to a level": partial(subject, size=size) for size in (2, 4)
     },
     "Much of a feature is left in the map": {"40 objects": left_in_map},
-    "Outside the assumptions": {
+    "Where a claim fails": {
         "Matters: subjects, but no strata": partial(
             matters, sizes=(6, 6), repeats="between", strata=False
         ),
         "Matters: 10 and 30, the 10 spread 1.5 times": partial(
             matters, sizes=(10, 30), stretch=1.5
+        ),
+        "The same, with no note on spread": partial(
+            matters, sizes=(10, 30), stretch=1.5, unnoted=True
         ),
         "Structure: variables unequally noisy": partial(structure, n=60, noise=uneven_variables),
         "Structure: 15 objects, 10 of noise": partial(structure, n=15, noise=normal(10)),

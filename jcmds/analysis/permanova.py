@@ -250,6 +250,6 @@ def _codes(values: np.ndarray) -> np.ndarray:
 def _read_seed(seed: Any) -> Any:
     if isinstance(seed, numbers.Integral):
         return check_count("seed", seed, 0)
-    from jcmds.fitting.starts import read_seed  # it loads JAX, which the test does without
+    from jcmds.runtime.seeds import read_seed  # it loads JAX, which the test does without
 
     return read_seed(seed)

@@ -31,11 +31,11 @@ def pairs_of(study: Any) -> Observed | Metric:
     """The pairs of a `Study`, or of bare dissimilarities. With landmarks, a way to compute them."""
     with warnings.catch_warnings(action="ignore"):  # a fit gives them
         if not isinstance(study, Study):
-            return read_observed(study)
+            return read_observed(study, screen=False)
         if study.dissimilarities is None:
             return Metric(study.features, study.metric)
         weights, level = study.options.get("weights"), study.options.get("level", "ratio")
-        return read_observed(study.dissimilarities, weights, level)
+        return read_observed(study.dissimilarities, weights, level, screen=False)
 
 
 def describe(
