@@ -4,6 +4,7 @@
 `--help` without importing JAX.
 """
 
+import concurrent.futures.thread  # noqa: F401 - SciPy needs it, and it loads only while main runs
 import sys
 
 import lazy_loader

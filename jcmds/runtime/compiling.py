@@ -3,7 +3,6 @@
 JAX takes compiler options only on an outermost `jit`, so the pure functions cannot carry them.
 """
 
-import concurrent.futures
 import contextlib
 import copyreg
 import functools
@@ -14,7 +13,7 @@ import re
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -44,8 +43,8 @@ class Pending(NamedTuple):
 
     program: Future
     outputs: Any = None  # their shapes and dtypes, unless it is being loaded
-    block: Any = None  # with code of the user's, the `checked_once` block in which it was traced
-    lowering: bytes | None = None  # and a hash of what that came to
+    lowering: Any = None  # with code of the user's, a hash of what it was last traced to
+    block: Any = None  # and the `checked_once` block in which that was
 
 
 _code = LoadedCode()
@@ -112,7 +111,7 @@ class Program:
                     _programs.pop(next(iter(_programs)), None)
                 name = code.fingerprint((self.function, precise, self._options(), shapes))
                 if name is None:
-                    found = self._retrace(arguments, len(leaves), found)._replace(block=block)
+                    found = self._retrace(arguments, found)._replace(block=block)
                 else:
                     found = self._load_or_compile(arguments, code, name, afresh)
             _programs[signature] = found  # last, so that the longest unused goes first
@@ -153,25 +152,18 @@ class Program:
         key = key if code.is_unchanged() else None
         return Pending(_submit(_compile_and_keep, lowered, self._options(), key), lowered.out_info)
 
-    def _retrace(
-        self, arguments: tuple[Any, ...], n_leaves: int, earlier: Pending | None
-    ) -> Pending:
+    def _retrace(self, arguments: tuple[Any, ...], earlier: Pending | None) -> Pending:
         """Trace code of the user's anew, and compile it only if it has come out differently."""
         function = jax.jit(precise(self.function), static_argnums=self.static, keep_unused=True)
         with traces_for(object()):
             lowered = function.lower(*arguments)
-        text = lowered.as_text()
+        text, leaves = lowered.as_text(), jax.tree.leaves(self._split(arguments)[1])
         # The text does not show a callback, or a constant that JAX has made a further argument.
-        whole = "callback" not in text and text.split("\n")[1].count("%arg") == n_leaves
-        lowering = hashlib.sha256(text.encode()).digest() if whole else None
-        if (
-            whole
-            and earlier
-            and (earlier.lowering, earlier.outputs) == (lowering, lowered.out_info)
-        ):
+        whole = "callback" not in text and text.split("\n")[1].count("%arg") == len(leaves)
+        lowering = (hashlib.sha256(text.encode()).digest(), lowered.out_tree) if whole else object()
+        if earlier and earlier.lowering == lowering:
             return earlier
-        program = _submit(_compile, lowered, self._options())
-        return Pending(program, lowered.out_info, lowering=lowering)
+        return Pending(_submit(_compile, lowered, self._options()), lowered.out_info, lowering)
 
 
 def compiled(
@@ -197,8 +189,8 @@ def _submit(function: Callable[..., Any], *arguments: Any) -> Future:
 
 
 @functools.cache
-def _workers() -> concurrent.futures.Executor:
-    return concurrent.futures.ThreadPoolExecutor(max(2, n_cores()), "jcmds")
+def _workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(2, n_cores()), "jcmds")
 
 
 if hasattr(os, "register_at_fork"):  # a child has the pool, but none of its threads

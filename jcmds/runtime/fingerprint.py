@@ -102,9 +102,8 @@ class LoadedCode:
         parts = self._read(partial(map, partial(getattr, value), names)) if names else ()
         if package != "jcmds":
             if is_object and not isinstance(value, FunctionType) and hasattr(value, "__dict__"):
-                parts += self._read(
-                    partial(_members, value, "_" if "__wrapped__" in names else "__")
-                )
+                hidden = "_" if "__wrapped__" in names else "__"  # `jit` keeps paths and caches
+                parts += self._read(partial(_members, value, hidden))
             return LOCAL if package == "optax" else [re.sub(r" at 0x\w+", "", repr(value))], parts
         if isinstance(value, FunctionType):
             names = _names(value.__code__)

@@ -157,9 +157,9 @@ def test_beside_the_cache_of_jax_ours_may_be_deleted(child, right):
 
 def test_a_thread_may_outlive_the_main_one(child, right):
     late = "threading.Thread(target=lambda: (threading.main_thread().join(), {})).start()".format
-    assert child(late("fit()")) == [right[0.0]]  # it imports jcmds, and compiles
+    assert child("import jcmds; " + late("fit()")) == [right[0.0]]  # it imports JAX, and compiles
     assert child("fit(); " + late("constant(0.25), fit()")) == [right[0.0], right[0.25]]
-    assert len(child(late("fit(n_restarts=4)"))) == 1  # side by side
+    assert len(child("import jcmds; " + late("fit(n_restarts=4)"))) == 1  # side by side
 
 
 @pytest.mark.parametrize("module", ["serialize_executable", "layout"])
