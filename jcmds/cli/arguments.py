@@ -105,9 +105,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"jcmds {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for name, (groups, usage, about) in _COMMANDS.items():
-        texts = {"usage": f"%(prog)s {usage}", "description": f"{about[0].upper()}{about[1:]}."}
         epilog = {"fit": _FIT_EXAMPLES, "place": _PLACE_EXAMPLES}.get(name)
-        flags.add(command := commands.add_parser(name, help=about, epilog=epilog, **texts), groups)
+        command = commands.add_parser(name, help=about, usage=f"%(prog)s {usage}", epilog=epilog)
+        command.description = f"{about[0].upper()}{about[1:]}."
+        flags.add(command, groups)
         command.set_defaults(out=f"jcmds-{_FOLDERS.get(name, name)}")
 
     args, unknown = parser.parse_known_args(argv)

@@ -169,7 +169,7 @@ def add(parser: argparse.ArgumentParser, groups: Mapping[str, Mapping[str, str]]
         group = parser.add_argument_group(heading) if heading else parser
         for spelling, about in flags.items():
             flag, _, value = spelling.partition(" ")
-            options = {"metavar": value} | _VALUES.get(value, {})
+            options: dict[str, Any] = {"metavar": value} | _VALUES.get(value, {})
             if not value:
                 options = {"action": "store_true"}
             elif value.startswith("{"):

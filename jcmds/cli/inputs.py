@@ -26,6 +26,7 @@ from jcmds.fitting.fit import fit
 from jcmds.fitting.options import Options
 from jcmds.inputs.metric import Metric
 from jcmds.inputs.observed import Observed
+from jcmds.inputs.raters import read_raters
 from jcmds.io.dissimilarities import has_labels, labels_of, read_square_or_list
 from jcmds.io.tables import SampleSheet
 
@@ -160,9 +161,12 @@ def read_known(
     source: SampleSheet, args: argparse.Namespace, objects: pd.Index, *columns: Any
 ) -> pd.DataFrame:
     """The objects' rows. `columns` are those to read, and the categories and dates among them."""
+    names, codes, dates = columns
     with terminal.worded("known_" if args.known else ""):
-        known = _said(source.path, source.read(*columns, date_order=args.date_order), args)
+        known = _said(source.path, source.read(names, codes, dates, args.date_order), args)
     if has_labels(objects):
+        if not has_labels(known.index):
+            raise InputError(f"{source.path} has no labels to match the objects by. Add a column.")
         return known
     if len(known) != len(objects):
         raise InputError(
@@ -207,16 +211,15 @@ def _raters(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, pd.D
     stems = [Path(path).stem for path in args.files]
     names = stems if len(set(stems)) == len(stems) else args.files
     read_each = (_read_file(path, args, io.read_dissimilarities) for path in args.files)
-    raters = {name: _converted(x, args, options) for name, x in zip(names, read_each, strict=True)}
-    if len({None if has_labels(square.index) else len(square) for square in raters.values()}) > 1:
-        raise InputError("The raters' files must all have labels, or else all be of one size.")
-    return raters
+    return {name: _converted(x, args, options) for name, x in zip(names, read_each, strict=True)}
 
 
 def _mean(raters: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    scaled = (square / np.sqrt(np.nanmean(square.to_numpy() ** 2)) for square in raters.values())
-    mean, first = pd.concat(scaled).groupby(level=0, sort=False).mean(), next(iter(raters.values()))
-    return mean[mean.index] if has_labels(first.index) else pd.DataFrame(mean.to_numpy())
+    with warnings.catch_warnings(action="ignore"):  # the fit gives those about the values
+        _, labels, values, _ = read_raters(raters)
+        mean = np.nanmean(values / np.sqrt(np.nanmean(values**2, (1, 2), keepdims=True)), 0)
+    labels = labels if has_labels(next(iter(raters.values())).index) else None
+    return pd.DataFrame(mean, labels, labels)
 
 
 def _check_size(n_objects: int, given: dict[str, Any]) -> None:

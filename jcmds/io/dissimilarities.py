@@ -1,7 +1,6 @@
 """`read_dissimilarities`: any layout in, one labelled square out."""
 
 import contextlib
-import functools
 import os
 import re
 from collections.abc import Hashable, Sequence
@@ -15,7 +14,7 @@ from jcmds.io import binary, layout, matrices
 from jcmds.io.grid import Grid, Hints, n_filled
 from jcmds.io.limits import MAX_OBJECTS, check_objects
 from jcmds.io.pairs import read_pairs
-from jcmds.io.sources import Path, open_source, reading
+from jcmds.io.sources import Path, open_source, opener_of, reading
 from jcmds.io.text import Text
 
 _OWN_HINTS = ("pair_columns", "triangle", "with_diagonal")
@@ -196,7 +195,7 @@ def _labels_beside(path: str) -> tuple[str | None, list[str]]:
     for suffix, split in _LABEL_FILES.items():
         if os.path.isfile(file := _unpacked(path) + suffix):
             with reading(file):
-                lines = (line for _, line in Text(functools.partial(open, file, "rb"), None, False))
+                lines = (line for _, line in Text(opener_of(file), None, False))
                 ids = [split(line) for line in lines if not re.match(r"\s*$|#[FI]ID\b", line)]
             labels = [parts[-1] for parts in ids]
             return file, labels if len(set(labels)) == len(ids) else list(map("_".join, ids))

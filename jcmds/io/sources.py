@@ -74,7 +74,7 @@ def reading(path: Path) -> Iterator[None]:
 
 def open_source(path: Path, hints: Hints) -> Grid | pd.DataFrame:
     """The file's cells or, where it holds an array, its numbers as a frame."""
-    read, opener, own = _identify(_opener(path))
+    read, opener, own = _identify(opener_of(path))
     source = read(opener, hints)
     is_grid = isinstance(source, Grid)
     for name, value in vars(hints).items():
@@ -94,8 +94,9 @@ def _blank_codes(array: pd.DataFrame, hints: Hints) -> set[str]:
     return hints.gaps - {""}
 
 
-def _opener(path: Path) -> Opener:
-    opener = functools.partial(open, path, "rb")
+def opener_of(path: Path) -> Opener:
+    """A function that opens the file afresh."""
+    opener: Any = functools.partial(open, path, "rb")
     if os.path.isfile(path):
         return opener
     data = binary.read_whole(opener)  # a pipe can be read only once

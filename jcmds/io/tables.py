@@ -265,7 +265,7 @@ def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[:-1]
 
 
-def _typed(table: TextTable, chosen: list[int], codes: set[int], lenient: bool) -> pd.DataFrame:
+def _typed(table: TextTable, chosen: list[int], codes: set[str], lenient: bool) -> pd.DataFrame:
     """The columns as floats and categories."""
     grid, labels = table.grid, dict[str, int]()
     rows = [(line, {at: row[at] for at in chosen}) for line, row in table.distinct_rows(labels)]

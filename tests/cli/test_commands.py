@@ -142,7 +142,7 @@ def test_every_option_of_fit_has_a_flag(passed):
         "--restarts 5 --min-decrease 1e-5 --max-iter 9 --dtype float32 --no-progress "
         "--columns age --categorical age --specificities --loss huber"
     )
-    assert set(given) | {"categorical"} == set(inspect.signature(jcmds.fit).parameters)
+    assert set(given) | {"categorical", "penalty"} == set(inspect.signature(jcmds.fit).parameters)
     assert given.pop("known").dtypes.to_dict() == {"age": "category"}
     del given["dissimilarities"]
     assert given == {
@@ -345,6 +345,7 @@ def test_place_refuses_a_map_of_converted_values(run):
         ("fit bad", "1,.2,.3\n.2,1,.4\n.3,.4,1", "with --similarities or --correlations."),
         ("place map pairs.csv --known bad", "id,age\n7,1", "no column 'site'.* --columns."),
         ("fit bad --metric cosine --known known.csv", ",7,NA\ng,1,2\nh,3,4", "add --transpose."),
+        ("fit clean.csv --known ages.npy --columns '' --test 1", "", "ages.npy has no labels"),
         ("place . clean.csv", "", "no fit is saved there"),
         ("place map bad --out map", ",7\nn,1", "holds a fit"),
         ("place map bad", ",p,q\nx,1,2\ny,3,4", "none of the map's objects"),
@@ -353,6 +354,7 @@ def test_place_refuses_a_map_of_converted_values(run):
 )
 def test_bad_input_is_one_message_and_leaves_the_earlier_fit(run, command, text, message):
     Path("bad").write_text(text)
+    np.save("ages.npy", np.arange(8.0))
     shutil.copytree("map", "jcmds-map")
     status, _, err = run(command)
     assert status == 2
