@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from jcmds.analysis import blocks
-from jcmds.cli import pictures, significance, terminal
+from jcmds.cli import pictures, terminal
 from jcmds.cli.arguments import FLAGS
 from jcmds.cli.inputs import Study
+from jcmds.cli.significance import describe, fill, pairs_of
 from jcmds.fitting.result import Result
 from jcmds.inputs.observed import Observed
 from jcmds.results.advice import advice
 from jcmds.results.agreement import agreement
+from jcmds.results.caveats import is_overstated
 from jcmds.results.leftovers import LITTLE, leftovers
 from jcmds.results.misfit import Misfit, kept_limit
 from jcmds.results.points import Placement, Points, axis_names
@@ -27,9 +29,8 @@ _MAIN_FILES = ("map.", "saliences.", "embedding.", "adjusted.", "imputed.")
 
 def finish(points: Result | Placement, args: argparse.Namespace, source: Any = None) -> None:
     """The `source` of a fit is its `Study`, or else its dissimilarities."""
-    tests, extras = {}, {}
+    tests, extras = ({}, {}) if isinstance(points, Placement) else describe(points, source)
     if isinstance(points, Result):
-        tests, extras = significance.describe(points, source)
         extras |= pictures.extras(points, args, source if isinstance(source, Study) else None)
     with terminal.on_interrupt(signal.default_int_handler):  # a save clears up after itself
         saved = folder.save(points, args.out, extras)
@@ -67,7 +68,7 @@ def _fit(result: Result, source: Any, tests: dict[str, str]) -> dict[str, str]:
 
 
 def _misfit(result: Result, source: Any) -> Misfit:
-    pairs = significance.pairs_of(source)
+    pairs = pairs_of(source)
     if isinstance(pairs, Observed):
         return Misfit.of(result, pairs)
     rows = blocks.sample(np.arange(len(result.labels)))
@@ -91,7 +92,8 @@ def _shows(result: Result) -> str:
         return ""
     each = ", ".join(map("{} {:.1%}".format, axis_names(result), shares))
     whole = "variation that the known features leave" if result.features else "variation"
-    return f"{shares.sum():.1%} of the {whole} ({each})"
+    over = "\nIt passes 100% as the data is not Euclidean: negative eigenvalues lower the total."
+    return f"{shares.sum():.1%} of the {whole} ({each}){over * is_overstated(shares)}"
 
 
 def _stress(result: Result, misfit: Misfit | None) -> str:
@@ -120,10 +122,10 @@ def _left(result: Result) -> str:
 def _raters(result: Result) -> dict[str, str]:
     if result.raters is None or result.rater_stress is None:
         return {}
-    stresses = map("{} {:.3g}".format, result.raters, result.rater_stress)
+    stresses = map("{}={:.3g}".format, result.raters, result.rater_stress)
     regions = "say where other raters would put each object, and nothing of the model's misfit"
     return {
-        "Raters": "\n".join([f"{len(result.raters)}, each with its normalized stress:", *stresses]),
+        "Raters": fill(f"{len(result.raters)}, with normalized stress {', '.join(stresses)}"),
         "Regions": regions * (result.covariances is not None),
     }
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jcmds.errors import InputError, listing
 from jcmds.plot.common import shorten
+from jcmds.results.caveats import is_overstated
 from jcmds.results.leftovers import leftovers
 from jcmds.results.points import Points, axis_names
 from jcmds.results.record import Record
@@ -66,17 +67,17 @@ def quality(points: Points, axes: Sequence[int]) -> list[str]:
     """Lines on how much these axes show. Stress-1 is of the whole model, and may not be theirs."""
     if not isinstance(points, Record):
         return []
-    is_whole = not points.features and points.specificities is None
+    is_whole = not (points.features or points.raters) and points.specificities is None
     is_whole &= len(axes) == points.embedding.shape[1]
     text = f"Stress-1 {'≈' if points.stress_is_estimate else '='} {points.stress1:.3g}"
-    text = text if is_whole else f"model's {text}"
+    text, notes = text if is_whole else f"model's {text}", []
     if (shares := points.explained_variance_ratio) is not None:
         text = f"{shares[list(axes)].sum():.0%} of {_variation(points)}; {text}"
-    discounted = points.discounts is not None and len(points.discounts) > 0
-    return [
-        text[0].upper() + text[1:],
-        *["(counting in full the pairs that the loss discounted)"] * discounted,
-    ]
+        if is_overstated(shares):
+            notes.append(f"(non-Euclidean data: the axes sum to {shares.sum():.0%})")
+    if points.discounts is not None and len(points.discounts):
+        notes.append("(counting in full the pairs that the loss discounted)")
+    return [text[0].upper() + text[1:], *notes]
 
 
 def headline(points: Points) -> str:

@@ -41,6 +41,11 @@ def warn_if_much_left(result: Record) -> None:
         )
 
 
+def is_overstated(shares: np.ndarray) -> bool:
+    """Whether the axes' shares pass 100% by more than rounding, as non-Euclidean data allows."""
+    return bool(shares.sum().round(3) > 1)
+
+
 def _warn_about_free_gaps(result: Record) -> None:
     known, radius, wild = result.coded, np.sqrt(result.configuration.var(0).sum()), []
     spread = np.nanstd(encode(result.features, result.imputed, result.gaps), axis=0)

@@ -49,8 +49,8 @@ def save(points: Record | Placement, folder: Folder, extras: Writers | None = No
     writers: dict[str, Callable[[Path], Any]] = {}
     for stem, array in arrays.items():
         name = f"{stem}.csv" if stem in headings else f"{swap.SUBFOLDER}/{stem}.csv"
-        numbered = [f"column{n + 1}" for n in range(math.prod(array.shape[1:]))], []
-        writers[name] = partial(_write_member, array, headings.get(stem, numbered))
+        numbered = [f"column{n + 1}" for n in range(math.prod(array.shape[1:]))]
+        writers[name] = partial(_write_member, array, headings.get(stem, (numbered, [])))
     others = {**exports.writers(points, labels, headings), **(extras or {})}
     files: dict[str, Any] = {}
     failures: dict[str, str] = {}

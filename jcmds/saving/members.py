@@ -90,7 +90,7 @@ def headings(points: Points, labels: list[str]) -> dict[str, Headings]:
     found = {stem: (["label", *header], [labels]) for stem, header in by_object.items()}
     for stem in ("history", "restart_stress", "restart_difference", "landmarks", "disparities"):
         found[stem] = [stem], []
-    if np.ndim(getattr(points, "disparities", None)) == 2:
+    if np.ndim(getattr(points, "disparities", ())) == 2:
         found["disparities"] = ["label", *labels], [labels]
     if (discounts := getattr(points, "discounts", None)) is not None:
         ends = [[labels[row] for row in rows] for rows in discounts[:, :2].astype(int).T]

@@ -37,6 +37,13 @@ def test_it_gives_ranges_and_shares_before_stress_1(say):
     assert "0.316 in 2 dimensions plus the known features' axes" in text
 
 
+@pytest.mark.parametrize(("second", "is_over"), [(0.3 + 1e-9, False), (0.5, True)])
+def test_shares_beyond_the_whole_are_given_as_they_are_and_explained(say, second, is_over):
+    text = say(example(explained_variance_ratio=np.array([0.7, second])))
+    assert f"{0.7 + second:.1%} of the variation" in text
+    assert ("not Euclidean" in text) == is_over
+
+
 def test_it_says_taken_out_only_if_no_axis_shows_the_feature(say):
     result = taken_out(example(40))
     assert "In map    taken out" in say(result)
@@ -106,6 +113,6 @@ def test_held_out_errors_and_discounted_pairs_are_told(say):
 def test_each_rater_s_stress_is_told_and_what_regions_mean(say):
     result = with_raters(example(), ["ann.csv", "bo.csv", "cy.csv"])
     text = say(result)
-    assert re.search(r"ann.csv 0.05\W+bo.csv 0.1\W+cy.csv 0.15", text)
+    assert re.search(r"ann.csv=0.05\W+bo.csv=0.1\W+cy.csv=0.15", text)
     assert "nothing of the model's misfit" in text
     assert "3 raters" in repr(result)
