@@ -38,14 +38,24 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
             takes in `fit`, and has one column for each fitted sample in `transform`.
         metric_params: Keyword arguments for the metric.
         random_state: The `seed` of `jcmds.fit`, or a `RandomState` or None to draw one from.
-        n_components, weights, level, ties, effects, missing, categorical, specificities, loss,
-            solver, init, n_restarts, tol, min_decrease, max_iter, dtype, progress: As in
-            `jcmds.fit`.
+        n_components, weights, level, ties, effects, missing, categorical: As in `jcmds.fit`.
+        specificities, loss, penalty, solver, init, n_restarts: As in `jcmds.fit`.
+        tol, min_decrease, max_iter, dtype, progress: As in `jcmds.fit`.
 
     Attributes:
         result_: The whole `jcmds.Result`, for `jcmds.plot`, `save` and the rest.
-        embedding_, effects_, imputed_, stress_, n_iter_: The members of `result_` by those names.
-            `stress_` is normalized, unlike that of scikit-learn's metric MDS.
+        embedding_: The samples' places on the map, (N, p).
+        effects_: B, (q, q).
+        imputed_: The known features with their gaps filled, (N, k).
+        stress_: Normalized stress, unlike that of scikit-learn's metric MDS.
+        n_iter_: The steps that the best start took.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(16)
+        >>> model = jcmds.sklearn.ConditionalMDS(n_restarts=1)
+        >>> model.fit_transform(cars.features, known=cars.known).shape
+        (16, 2)
     """
 
     __metadata_request__fit: ClassVar = {"known": True}
@@ -65,6 +75,7 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         categorical: Any = None,
         specificities: bool = False,
         loss: Any = "squared",
+        penalty: Any = None,
         solver: Any = "accelerated",
         init: Any = "auto",
         n_restarts: int | None = None,
@@ -86,6 +97,7 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.categorical = categorical
         self.specificities = specificities
         self.loss = loss
+        self.penalty = penalty
         self.solver = solver
         self.init = init
         self.n_restarts = n_restarts
@@ -97,11 +109,20 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.random_state = random_state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An estimator pickled by version 0.1 lacks the later parameters."""
-        super().__setstate__({"specificities": False, "loss": "squared"} | state)
+        """An estimator pickled by an earlier version lacks the later parameters."""
+        super().__setstate__({"specificities": False, "loss": "squared", "penalty": None} | state)
 
     def fit(self, X: Any, y: Any = None, known: Any = None) -> Self:
-        """Fit the map. `y` is ignored, so that a pipeline's target never leaks into it."""
+        """Fit the map.
+
+        Args:
+            X: The samples' features, (N, m), or with "precomputed" their dissimilarities.
+            y: Ignored, so that a pipeline's target never leaks into the map.
+            known: The features to take out, as in `jcmds.fit`.
+
+        Returns:
+            The estimator itself.
+        """
         options = self.get_params(deep=False)
         del options["metric"], options["metric_params"]
         seed = options.pop("random_state")
@@ -125,11 +146,27 @@ class ConditionalMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return self
 
     def fit_transform(self, X: Any, y: Any = None, known: Any = None) -> np.ndarray:
-        """Fit the map, and return the samples' places on it."""
+        """Fit the map, and return the samples' places on it.
+
+        Args:
+            X, y, known: As in `fit`.
+
+        Returns:
+            A copy of `embedding_`, (N, p).
+        """
         return self.fit(X, y, known).embedding_.copy()
 
     def transform(self, X: Any, known: Any = None) -> np.ndarray:
-        """Place new samples by `jcmds.place`. Known features that are not given are imputed."""
+        """Place new samples on the fitted map, by `jcmds.place`.
+
+        Args:
+            X: Their features, (M, m), or with "precomputed" their dissimilarities to the fitted
+                samples, (M, N).
+            known: Their known features. Those that are not given are imputed.
+
+        Returns:
+            Their places, (M, p).
+        """
         check_is_fitted(self)
         if self._precomputed:
             matrix, known = self._given(X, known, reset=False)

@@ -98,7 +98,7 @@ def test_dissimilarities_passed_as_features_are_pointed_out(fitted):
 
 def test_an_estimator_from_before_the_later_parameters_still_works(fitted):
     state = dict(fitted.__getstate__())
-    del state["specificities"], state["loss"]
+    del state["specificities"], state["loss"], state["penalty"]
     (old := ConditionalMDS.__new__(ConditionalMDS)).__setstate__(state)
     assert repr(clone(old)) == repr(fitted)
     np.testing.assert_array_equal(old.transform(NEW, KNOWN), fitted.transform(NEW, KNOWN))

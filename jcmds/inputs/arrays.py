@@ -36,10 +36,7 @@ def is_missing(value: Any) -> bool:
 def as_floats(values: Any, name: str) -> np.ndarray:
     """float64, with NaN for whatever marks a missing value. It may share the caller's memory."""
     if hasattr(values, "toarray"):
-        raise InputError(
-            f"{name} is a sparse matrix, whose absent entries could mean zero or missing. "
-            "Pass a dense array, with NaN for what is missing."
-        )
+        raise sparse_fault(name)
     try:
         array = np.asanyarray(values)
     except ValueError as error:
@@ -56,6 +53,13 @@ def as_floats(values: Any, name: str) -> np.ndarray:
         array = cells
     array = array.astype(np.float64, copy=False)
     return array if mask is np.ma.nomask else np.where(mask, np.nan, array)
+
+
+def sparse_fault(name: str) -> InputError:
+    return InputError(
+        f"The absent entries of a sparse matrix of {name} could mean zero or missing. Pass a dense "
+        "array, with NaN for what is missing."
+    )
 
 
 def _name_place(values: Any, place: tuple[int, ...]) -> str:

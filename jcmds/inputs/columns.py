@@ -12,6 +12,7 @@ import numpy as np
 from jcmds.errors import InputError, listing, warn
 from jcmds.inputs.arrays import (
     Labels,
+    as_floats,
     as_text,
     is_missing,
     is_numbering,
@@ -130,7 +131,9 @@ def join_vector(
     values: Any, objects: Sequence[Hashable], title: str, *, absent: Absent = "refuse"
 ) -> Column:
     """One value for each object, from a vector, a mapping by label or a table of one column."""
-    joined = join_table(_as_series(values), objects, title, absent=absent)
+    if isinstance(values, Mapping) and all(isinstance(x, Hashable) for x in values.values()):
+        values = _as_series(values)
+    joined = join_table(values, objects, title, absent=absent)
     if len(joined.vectors) != 1:
         raise InputError(f"{title} must be a vector, but it has {len(joined.vectors)} columns.")
     column = joined.column(*joined.vectors)
@@ -235,7 +238,7 @@ def _column(name: Hashable, values: Any) -> Column:
     if kind in "iuf":
         if hasattr(values, "isna"):
             return Column(name, values.to_numpy(dtype=float, na_value=np.nan))
-        return Column(name, np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+        return Column(name, as_floats(values, str(name)))
     if kind == "c":
         raise ColumnError(f"Column {name!r} holds {dtype}. Convert it to real numbers.")
     if kind in "mM":

@@ -1,7 +1,6 @@
 """Dissimilarities from similarities, from correlations, and through a kernel.
 
-Each function returns a square matrix, as a labelled frame if it was given one. A missing pair
-stays missing.
+A missing pair stays missing.
 """
 
 from numbers import Real
@@ -9,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.errors import InputError, check_choice, listing, warn
-from jcmds.inputs.arrays import Labels
+from jcmds.errors import InputError, check_choice, warn
+from jcmds.inputs.arrays import Labels, sparse_fault
 from jcmds.inputs.containers import as_matrix, is_sparse
 from jcmds.inputs.entries import is_series_of_pairs
 from jcmds.inputs.observed import as_square
-from jcmds.inputs.squares import ROUNDING, read_square
+from jcmds.inputs.squares import ROUNDING, cell_namer, read_square
 
 SIMILARITY_METHODS = ("subtract", "log", "inner_product")
 
@@ -27,6 +26,9 @@ def kernel_dissimilarities(dissimilarities: Any, *, bandwidth: float | None = No
     Args:
         dissimilarities: In any form that `fit` takes.
         bandwidth: h. By default, the median of the dissimilarities above zero.
+
+    Returns:
+        A square matrix (N, N), as a labelled frame if it was given labels.
     """
     matrix, labels = as_square(dissimilarities)
     if bandwidth is None:
@@ -49,6 +51,14 @@ def from_similarities(
             √(s_ii + s_jj − 2 s_ij), for covariances and kernel matrices.
         maximum: The similarity of two identical objects. By default, the largest value in the
             matrix: without a diagonal, that makes twins of the most similar pair.
+
+    Returns:
+        A square matrix (N, N), as a labelled frame if it was given labels.
+
+    Example:
+        >>> import jcmds
+        >>> jcmds.from_similarities([[100, 97, 90], [97, 100, 92], [90, 92, 100]])[0].tolist()
+        [0.0, 3.0, 10.0]
     """
     check_choice("method", method, SIMILARITY_METHODS)
     matrix, labels = _signed_square(similarities, "similarities")
@@ -85,7 +95,10 @@ def from_correlations(correlations: Any, *, absolute: bool = False) -> Any:
 
     Args:
         correlations: A square or condensed matrix, or a labelled frame.
-        absolute: Use |r|, so that variables that mirror each other land together.
+        absolute: Use `|r|`, so that variables that mirror each other land together.
+
+    Returns:
+        A square matrix (N, N), as a labelled frame if it was given labels.
     """
     matrix, labels = _signed_square(correlations, "correlations")
     _refuse(np.abs(matrix) > 1 + ROUNDING, matrix, labels, "A correlation lies in [-1, 1]")
@@ -112,10 +125,7 @@ def check_positive(name: str, value: Any) -> None:
 def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels | None]:
     """A square copy, with NaN for whatever is not given."""
     if is_sparse(values):
-        raise InputError(
-            f"The {what} are a sparse matrix, whose absent entries could mean zero or missing. "
-            "Pass a dense array, with NaN for what is missing."
-        )
+        raise sparse_fault(what)
     values = as_matrix(values)
     matrix, labels = read_square(values, what)
     matrix = matrix.copy()
@@ -129,9 +139,9 @@ def _signed_square(values: Any, what: str) -> tuple[np.ndarray, Labels | None]:
 
 def _refuse(wrong: np.ndarray, matrix: np.ndarray, labels: Labels | None, rule: str) -> None:
     if wrong.any():
-        row, column = divmod(int(wrong.argmax()), len(matrix))
-        pair = listing([row, column] if labels is None else [labels[row], labels[column]])
-        raise InputError(f"{rule}, but the value at ({pair}) is {matrix[row, column]:g}.")
+        at, names = int(wrong.argmax()), labels or range(len(matrix))
+        pair = cell_namer(names, names)(at)
+        raise InputError(f"{rule}, but the value at {pair} is {matrix.flat[at]:g}.")
 
 
 def _finish(matrix: np.ndarray, labels: Labels | None) -> Any:

@@ -32,10 +32,15 @@ def geodesic(
         join: Bridge a split graph by its shortest possible links, instead of refusing it.
 
     Returns:
-        A square matrix, as a labelled frame if it was given one.
+        A square matrix (N, N), as a labelled frame if it was given labels.
 
     Raises:
         InputError: If the graph is split. The message gives the smallest setting that joins it.
+
+    Example:
+        >>> import jcmds
+        >>> jcmds.geodesic([[0, 3, 5], [3, 0, 4], [5, 4, 0]], n_neighbors=1)[0].tolist()
+        [0.0, 3.0, 7.0]
     """
     matrix, labels = as_square(dissimilarities)
     _check_setting(n_neighbors, radius, len(matrix))

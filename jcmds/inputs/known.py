@@ -230,7 +230,7 @@ def _screen(feature: Feature, column: Column, labels: Labels) -> None:
     def place(at: int) -> str:
         return listing([labels[np.flatnonzero(~column.gaps)[at]]])
 
-    values = to_days(column.observed) if feature.is_time else column.observed.astype(float)
+    values = to_days(column.observed) if feature.is_time else np.asarray(column.observed, float)
     subject = f"Known column {feature.name!r} holds"
     warn_if_outlying(values, place, subject, OutlyingFeature, spell=spell)
 

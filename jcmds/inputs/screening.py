@@ -16,6 +16,7 @@ _NINES = re.compile(r"(-9|99)9*(\.9+)?")
 MOST_CODES = 3  # distinct outlying values on a side; more of them are a group, not codes
 LEAST_VALUES = 6  # fewer have wide gaps by chance
 N_SAMPLED = 64  # objects. Their product is too small to wake BLAS's threads.
+N_SAMPLED_PAIRS = 500
 # Real studies have a skew of 0.3 to 0.9, and minus that when flipped. That of pure noise on n
 # objects stays above about -3 / n.
 LEAST_SKEW = 0.15
@@ -33,31 +34,18 @@ def warn_if_outlying(
     """Name each value that lies far outside all the rest.
 
     Args:
-        values: Of any shape, with NaN for gaps.
         place: Names the place of a flat index.
         subject: How the message starts.
-        among: Stands in for `values` in the search. It must hold their extremes.
+        among: Stands in for `values` in the search. It holds their extremes, and no gap.
         spell: Writes a value as its source would.
     """
-    among = values if among is None else among
-    if len(among := among[~np.isnan(among)]) < LEAST_VALUES:
-        return
-    distinct = np.unique(among)
-    # The most that can be cut off at each end, and still lie far from what remains.
-    for below, above in itertools.product(range(MOST_CODES, -1, -1), repeat=2):
-        if not 0 < 2 * (below + above) < len(distinct):
-            continue
-        low, high = distinct[below], distinct[-1 - above]
-        far = [*distinct[:below], *distinct[len(distinct) - above :]]
-        if all(_is_far(value, low, high) for value in far):
-            break
-    else:
-        return
+    origin = [0.0] * (category is OutlyingPair)  # however alike the pairs are, they start from 0
+    far, *ends = _split(values if among is None else among, origin)
     for value in far:
+        rest = " to ".join(spell(float(f"{end:.6g}")) for end in ends)
         warning = category(
             f"{subject} {spell(value)} for {place(int(np.argmax(values == value)))}, far outside "
-            f"the rest ({spell(low)} to {spell(high)}). If it marks a gap, make "
-            "it missing."
+            f"the rest ({rest}). If it marks a gap, make it missing."
         )
         warning.value = spell(value)
         warn(warning)  # type: ignore[arg-type]
@@ -67,13 +55,11 @@ def screen_pairs(
     values: np.ndarray, extremes: tuple[float, float], place: Callable[[int], str], name: str
 ) -> None:
     """`warn_if_outlying` for dissimilarities, at the cost of a sample unless one is suspect."""
-    stride = values.size // N_SAMPLED**2 | 1
-    sample = np.append(values.flat[::stride], 0)  # their scale starts at zero
-    distinct = np.unique(sample[~np.isnan(sample)])
-    trimmed = min(MOST_CODES, len(distinct) - 1)
-    low, high = min(distinct[trimmed], 0), max(distinct[-1 - trimmed], 0)
+    sample = values.flat[:: values.size // N_SAMPLED_PAIRS | 1]
+    inner = np.unique(sample[~np.isnan(sample)]).tolist()[MOST_CODES:-MOST_CODES]
+    low, high = min([0, *inner[:1]]), max([0, *inner[-1:]])
     if any(_is_far(value, low, high) for value in extremes):
-        among = np.append(sample, values[(values < low) | (values > high)])
+        among = np.append(sample[~np.isnan(sample)], values[(values < low) | (values > high)])
         warn_if_outlying(values, place, f"The {name} hold", OutlyingPair, among=among)
 
 
@@ -96,6 +82,19 @@ def warn_if_similarities(square: np.ndarray, name: str) -> None:
             f"The {name} look like similarities: they make more sense as a map if larger means "
             "closer. If they are, convert them with jcmds.from_similarities."
         )
+
+
+def _split(values: np.ndarray, origin: list[float]) -> tuple[list[float], float, float]:
+    """The outlying values, and the range of the rest together with any `origin` of their scale."""
+    distinct = np.unique(values).tolist() if len(values) >= LEAST_VALUES else []
+    # The most that can be cut off at each end, and still lie far from what remains.
+    for below, above in itertools.product(range(MOST_CODES, -1, -1), repeat=2):
+        if 0 < 2 * (below + above) < len(distinct):
+            rest = [distinct[below], distinct[-1 - above], *origin]
+            far = distinct[:below] + distinct[len(distinct) - above :]
+            if all(_is_far(value, min(rest), max(rest)) for value in far):
+                return far, min(rest), max(rest)
+    return [], 0, 0
 
 
 def _is_far(value: float, low: float, high: float) -> bool:

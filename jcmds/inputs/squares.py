@@ -22,7 +22,7 @@ from jcmds.inputs.faults import Asymmetry
 from jcmds.inputs.join import join
 
 ROUNDING = 1e-6  # of the largest value: a smaller asymmetry, diagonal or negative is no fault
-SIDE = 128  # of a tile, which stays in the cache together with its mirror image
+SIDE = 256  # of a tile, which stays in the cache together with its mirror image
 NEEDS_SQUARE = "This step cannot take a list of pairs as it is, though a fit can."
 _INFINITY = np.float64(np.inf).view(np.uint64)
 
@@ -41,6 +41,9 @@ def as_weighted_square(
     """The matrix, its weights and its labels. A pair without weight is NaN in both."""
     square, labels = read_square(dissimilarities, delta.name)
     names = labels or range(len(square))
+    is_condensed = getattr(dissimilarities, "ndim", 2) == 1
+    if weights is None and is_condensed and square.view(np.uint64).max() < _INFINITY:
+        return square, None, labels  # symmetric as it was built, and without a fault
     if weights is not None:
         given, weights = read_weights(weights, names, weight)
         if np.isnan(given.max()):

@@ -1,6 +1,6 @@
 """What a picture can show of each object: a known feature, a table's column, or given values."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Real
@@ -99,7 +99,7 @@ class Variables:
             return replace(Variable.of(column), imputed=points.gaps[:, index])
         if isinstance(wanted, Hashable) and wanted in self.names:
             return Variable.of(self._table.column(wanted))
-        if np.ndim(wanted) != 1 and not isinstance(wanted, Mapping):
+        if isinstance(wanted, str) or not hasattr(wanted, "__len__"):
             raise InputError(
                 f"{option} must be one value for each object, or the name of a column "
                 f"({listing(self.names, 30) or 'there are none'}), not {wanted!r:.60}."

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 import jcmds
-from jcmds.fitting.job import Job
+from jcmds.fitting import minimize
 from jcmds.inputs.observed import as_square
 from tests.toy import N, toy
 
@@ -90,7 +90,9 @@ FAULTS = [
 
 @pytest.mark.parametrize(("changes", "message"), FAULTS, ids=[message for _, message in FAULTS])
 def test_fault_is_named(changes, message, monkeypatch):
-    monkeypatch.setattr(Job, "run", lambda _: pytest.fail("the fault reached the solver"))
+    monkeypatch.setattr(
+        minimize.Search, "run", lambda *_: pytest.fail("the fault reached the solver")
+    )
     with pytest.raises(jcmds.InputError, match=message):
         jcmds.fit(**{"dissimilarities": matrix(), "known": table()} | changes)
 
