@@ -4,7 +4,7 @@
     python experiments/benchmark.py iteration       # some rows
     python experiments/benchmark.py --quick         # tiny sizes, to check that it runs
 
-The peers are the R packages cml and vegan, scikit-learn, s_gd2 and PyMDE. One that is not
+The peers are the R packages cml, smacof and vegan, scikit-learn, s_gd2 and PyMDE. One that is not
 installed is skipped. Run nothing else on the machine meanwhile.
 """
 
@@ -15,19 +15,20 @@ import platform
 from pathlib import Path
 
 import jax
-from benchmarks import first_calls, peers, scale, warm_fits
+from benchmarks import first_calls, peers, release, scale, warm_fits
 from benchmarks.permanova import permanova
+from benchmarks.reading import reading
 from benchmarks.rows import FULL, QUICK, Row
 
 CASES = {
     case.__name__: case
     for case in (
         *(warm_fits.iteration, warm_fits.whole_fit, warm_fits.weighted_fit, warm_fits.restarts),
-        *(warm_fits.digits, warm_fits.ordinal, permanova),
-        *(first_calls.first_fit, first_calls.many_sizes, first_calls.command_line),
-        first_calls.overtaking,
-        *(scale.random_pairs, scale.neighbours, scale.dense, scale.many_levels, scale.landmarks),
-        scale.devices,
+        *(warm_fits.digits, warm_fits.ordinal, warm_fits.raters, warm_fits.scanned_steps),
+        *(permanova, reading, first_calls.command_line, first_calls.overtaking),
+        *(scale.random_pairs, scale.dense, scale.devices),
+        *(release.warm_calls, release.first_fit, release.many_shapes, release.check),
+        *(release.many_levels, release.landmarks),
     )
 }
 
@@ -36,7 +37,7 @@ def describe_machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
-    programs = ("jax", "numpy", "scikit-learn", "s_gd2", "cml")
+    programs = ("jax", "numpy", "scikit-learn", "s_gd2", "cml", "smacof")
     versions = ", ".join(f"{name} {peers.version(name) or '(not installed)'}" for name in programs)
     return (
         f"{os.cpu_count()} × {names[0] if names else platform.machine()}, JAX on "

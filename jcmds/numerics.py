@@ -38,12 +38,12 @@ def brief(value: Any) -> str:
     return f"{value.dtype}{list(value.shape)}"
 
 
-def varying_as(tree: T, *scalars: Array) -> T:
-    """The same values. Under `jax.shard_map` their types then vary over what `scalars` vary over.
+def varying_as(tree: T, *arrays: Array) -> T:
+    """The same values. Under `jax.shard_map` their types then vary over what `arrays` vary over.
 
     A loop's state must have its final type from the start. XLA removes the selection.
     """
-    flag = functools.reduce(jnp.logical_and, (scalar > 0 for scalar in scalars))
+    flag = functools.reduce(jnp.logical_and, (array.any() for array in arrays))
     return jax.tree.map(lambda leaf: jnp.where(flag, leaf, leaf), tree)
 
 

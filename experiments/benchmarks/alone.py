@@ -16,7 +16,7 @@ import numpy as np
 import jcmds
 from benchmarks.timing import once, warm
 from jcmds.datasets import car_brands
-from jcmds.metrics import average_canonical_correlation
+from jcmds.metrics import average_canonical_correlation, procrustes_statistic
 
 Figures = dict[str, Any]
 
@@ -38,6 +38,48 @@ def first_digits(n: int) -> Figures:
     return {"seconds": once(lambda: fit(square)).median}
 
 
+def shapes(n: int) -> Figures:
+    """Default fits with p from 1 to 4, and q of 2 and 3."""
+    cars, fit = car_brands(n, complete=0.5), jcmds.fit
+    cases = [(cars.dissimilarities, cars.known[:, :q], p) for q in (2, 3) for p in (1, 2, 3, 4)]
+    return {"seconds": once(lambda: [fit(*case) for case in cases]).median}
+
+
+def _warm(n_repeats: int, *arguments: Any, **options: Any) -> Figures:
+    timing = warm(lambda: jcmds.fit(*arguments, **options), n_repeats)
+    found = {"stress": timing.value.stress, "passes": timing.value.n_passes}
+    return {"seconds": timing.median, "first": timing.first, **found}
+
+
+def cars(n: int, free_cells: int = 0) -> Figures:
+    data = car_brands(n, complete=0.5)
+    return _warm(15, data.dissimilarities, data.known, 3, missing="cell" if free_cells else "auto")
+
+
+def many_dimensions(n: int) -> Figures:
+    """A plain fit of normal points in 20 dimensions, the kth of which has a variance of 1 / k."""
+    from scipy.spatial.distance import pdist, squareform
+
+    points = np.random.default_rng(0).normal(size=(n, 20)) / np.sqrt(np.arange(1, 21))
+    return _warm(1, squareform(pdist(points)))
+
+
+def neighbours(n: int) -> Figures:
+    """Points in a plane, each paired with its 15 nearest. The noise is 1%."""
+    from scipy.spatial import KDTree
+
+    random = np.random.default_rng(0)
+    points = random.random((n, 2))
+    nearest = KDTree(points).query(points, 16)[1][:, 1:]
+    ends = np.column_stack([np.arange(n).repeat(15), nearest.ravel()])
+    first, second = np.unique(np.sort(ends, axis=1), axis=0).T
+    values = np.linalg.norm(points[first] - points[second], axis=1)
+    pairs = jcmds.Pairs(first, second, values * (1 + 0.01 * random.normal(size=len(values))), n)
+    timing = warm(lambda: jcmds.fit(pairs), 1)
+    disparity = procrustes_statistic(timing.value.embedding, points)
+    return {"seconds": timing.median, "first": timing.first, "Procrustes disparity": disparity}
+
+
 def dense(n: int, n_missing: int = 0) -> Figures:
     cars = car_brands(n, complete=0.5)
     square = cars.dissimilarities
@@ -57,14 +99,14 @@ def many_levels(n: int, n_levels: int) -> Figures:
     fit = jcmds.fit
     timing = once(lambda: fit(pairs, subject, categorical=0))
     acc = average_canonical_correlation(timing.value.embedding, truth)
-    return {"seconds": timing.median, "passes": timing.value.n_passes, "acc": acc}
+    return {"seconds": timing.median, "passes": timing.value.n_passes, "ACC": acc}
 
 
 def landmarks(n: int) -> Figures:
     cars, fit = car_brands(n, complete=0.5), jcmds.fit_landmarks
     timing = once(lambda: fit(cars.features, cars.known, 3))
     acc = average_canonical_correlation(timing.value.embedding, cars.true_embedding)
-    return {"seconds": timing.median, "acc": acc}
+    return {"seconds": timing.median, "ACC": acc}
 
 
 def spread(n: int, n_devices: int) -> Figures:

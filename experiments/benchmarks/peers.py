@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-EARLIER = "178aae9"  # the commit of release 0.1
+EARLIER = "93a8df3"  # the commit of release 0.2
 
 PYMDE = """
 import sys, time, numpy as np, pymde, torch
@@ -34,6 +34,18 @@ distances = np.linalg.norm(np.subtract(*points[data["edges"].T]), axis=1)
 print(seconds, np.sum((data["values"] - distances) ** 2) / np.sum(data["values"] ** 2))
 """
 
+INDSCAL = """
+suppressMessages(library(smacof))
+rows <- as.matrix(read.csv(commandArgs(TRUE)[1], header = FALSE))
+n <- (1 + sqrt(1 + 8 * ncol(rows))) / 2
+each <- lapply(seq_len(nrow(rows)), function(k) structure(rows[k, ], Size = n, class = "dist"))
+for (eps in c(1e-6, 1e-10)) {
+  seconds <- system.time(fit <- indscal(each, eps = eps, itmax = 10000))[["elapsed"]]
+  left <- mapply(function(d, x) sum((d - dist(x))^2) / sum(d^2), fit$dhat, fit$conf)
+  cat(seconds, format(mean(left), digits = 17), "")
+}
+"""
+
 MITES = """
 data(mite, mite.env, package = "vegan")
 write.csv(as.matrix(vegan::vegdist(mite)), "mites.csv")
@@ -43,14 +55,14 @@ write.csv(mite.env, "sites.csv")
 
 @functools.cache
 def version(peer: str) -> str | None:
-    if peer != "cml":
+    if peer not in ("cml", "smacof"):
         try:
             return importlib.metadata.version(peer)
         except importlib.metadata.PackageNotFoundError:
             return None
     if shutil.which("Rscript") is None:
         return None
-    code = 'cat(format(packageVersion("cml")), "on R", format(getRversion()), "with", '
+    code = f'cat(format(packageVersion("{peer}")), "on R", format(getRversion()), "with", '
     code += 'basename(dirname(extSoftVersion()[["BLAS"]])))'
     answer = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True)
     return answer.stdout if answer.returncode == 0 else None
@@ -81,6 +93,14 @@ def cml(
     return seconds, stress
 
 
+def indscal(condensed: np.ndarray) -> list[float]:
+    """Seconds and stress at smacof's default tolerance, and then run to convergence."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(path := Path(folder, "raters.csv"), condensed, delimiter=",")
+        command = ["Rscript", "-e", INDSCAL, str(path)]
+        return [float(word) for word in subprocess.check_output(command).split()]
+
+
 def pymde(pairs: Any, n_components: int, max_iter: int) -> list[float]:
     """Seconds and stress, warm, or nothing without PyMDE. PYMDE_PYTHON may name its interpreter."""
     python = os.environ.get("PYMDE_PYTHON", sys.executable)
@@ -105,7 +125,7 @@ def write_mites(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def earlier_release() -> Iterator[Path | None]:
-    """A folder with the package as it was in release 0.1, or None without its git history."""
+    """A folder with the package as it was in release 0.2, or None without its git history."""
     command = [
         "git",
         "-C",

@@ -59,9 +59,9 @@ def as_long(ours: float, theirs: float) -> str:
     return f"{ours / theirs:.3g} × as long"
 
 
-def alone(job: str, *numbers: float, store: str = "", source: Path | None = None) -> Any:
+def alone(job: str, *numbers: float, cache: str = "", source: Path | None = None) -> Any:
     """The figures of a job in alone.py, from a new process. `source` holds another jcmds."""
     paths = [str(source or Path(jcmds.__file__).parents[1]), str(Path(__file__).parents[1])]
-    environment = os.environ | {"JCMDS_CACHE_DIR": store, "PYTHONPATH": os.pathsep.join(paths)}
+    environment = os.environ | {"JCMDS_CACHE_DIR": cache, "PYTHONPATH": os.pathsep.join(paths)}
     command = [sys.executable, "-P", "-m", "benchmarks.alone", job, *map(str, numbers)]
     return json.loads(subprocess.check_output(command, env=environment))

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
-import jcmds
 from benchmarks import peers
 from benchmarks.alone import sample_pairs
-from benchmarks.rows import QUICK, Row, Sizes, alone, as_long, fit, versus
-from benchmarks.timing import Timing, warm
-from jcmds.metrics import procrustes_statistic
+from benchmarks.rows import QUICK, Row, Sizes, alone, as_long, versus
+from benchmarks.timing import Timing
 
 
 def _seconds(figures: dict[str, float], name: str = "seconds") -> Timing:
@@ -34,21 +31,6 @@ def random_pairs(size: Sizes) -> Iterator[Row]:
     yield Row(work, str(_seconds(large, "pass")), "", against, ratio, _peak(large))
 
 
-def neighbours(size: Sizes) -> Iterator[Row]:
-    n, random = size(20_000), np.random.default_rng(0)
-    points = random.random((n, 2))
-    nearest = KDTree(points).query(points, 16)[1][:, 1:]
-    ends = np.column_stack([np.arange(n).repeat(15), nearest.ravel()])
-    first, second = np.unique(np.sort(ends, axis=1), axis=0).T
-    values = np.linalg.norm(points[first] - points[second], axis=1)
-    pairs = jcmds.Pairs(first, second, values * (1 + 0.01 * random.normal(size=len(values))), n)
-    ours = warm(lambda: fit(pairs), 1)
-    note = f"Procrustes statistic {procrustes_statistic(ours.value.embedding, points):.1e}"
-    yield Row(
-        f"{n:,} points in a plane, 15 neighbours each", str(ours), f"{ours.first:.3g} s", note=note
-    )
-
-
 def dense(size: Sizes) -> Iterator[Row]:
     n = size(5000)
     turns = [(alone("dense", n), alone("dense", n, 1)) for _ in range(min(size.n_repeats, 3))]
@@ -61,37 +43,6 @@ def dense(size: Sizes) -> Iterator[Row]:
         as_long(holed.median, whole.median),
         f"{_peak(turns[0][1])} against {turns[0][0]['gigabytes']:.2f} GB",
     )
-
-
-def many_levels(size: Sizes) -> Iterator[Row]:
-    n, n_levels = (60, 20) if size is QUICK else (1500, 500)
-    many, two = alone("many_levels", n, n_levels), alone("many_levels", n, 2)
-    yield Row(
-        f"N = {n:,}, a category of {n_levels} levels, store empty",
-        str(_seconds(many)),
-        "",
-        f"2 levels: {_seconds(two)}",
-        as_long(many["seconds"], two["seconds"]),
-        f"{many['passes']} passes against {two['passes']}; ACC {many['acc']:.4f}",
-    )
-
-
-def landmarks(size: Sizes) -> Iterator[Row]:
-    n = size(1_000_000)
-    ours = alone("landmarks", n)
-    row = Row(f"{n:,} car brands by landmarks, half complete, store empty", str(_seconds(ours)))
-    row = row._replace(note=f"{_peak(ours)}; ACC {ours['acc']:.4f}")
-    with peers.earlier_release() as earlier:
-        if earlier and size is not QUICK:
-            before = alone("landmarks", n, source=earlier)
-            ratio, note = (
-                as_long(ours["seconds"], before["seconds"]),
-                f" against {before['acc']:.4f}",
-            )
-            row = row._replace(
-                against=f"release 0.1: {_seconds(before)}", ratio=ratio, note=row.note + note
-            )
-    yield row
 
 
 def devices(size: Sizes) -> Iterator[Row]:

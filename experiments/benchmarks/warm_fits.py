@@ -1,13 +1,17 @@
 """Warm fits of a matrix, beside cml, scikit-learn and s_gd2."""
 
+import os
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
 
+import jcmds
 from benchmarks import peers
 from benchmarks.rows import Row, Sizes, as_long, fit, kinship_data, versus
 from benchmarks.timing import Timing, once, per_step, repeated, warm
@@ -58,13 +62,6 @@ def _against_cml(
     work_out = partial(fit, *data, weights=weights, missing="cell", n_restarts=n_starts)
     ours = warm(work_out, size.n_repeats)
     yield versus(work, ours, "cml", theirs, f"stress {ours.value.stress:.6f}{against}")
-    if n_starts == 1 and weights is None:
-        default = partial(fit, *data)
-        default()
-        turns = [(once(default).median, once(work_out).median) for _ in range(size.n_repeats)]
-        auto, cell = (Timing(list(seconds)) for seconds in zip(*turns, strict=True))
-        ratio = as_long(auto.median, cell.median)
-        yield Row('The same with `missing="auto"`', str(auto), "", f'`"cell"`: {cell}', ratio)
 
 
 def whole_fit(size: Sizes) -> Iterator[Row]:
@@ -78,6 +75,52 @@ def weighted_fit(size: Sizes) -> Iterator[Row]:
     weights = squareform(np.random.default_rng(0).uniform(0.1, 1, len(pdist(cars.features))))
     work = f"Car brands, N = {size(500):,}, half complete, random weights"
     yield from _against_cml(work, size, (cars.dissimilarities, cars.known, 3), weights)
+
+
+def scanned_steps(size: Sizes) -> Iterator[Row]:
+    """The pure functions, with the inverse paid for once."""
+    cars, n_steps = car_brands(size(500), complete=0.5), 200
+    weights = squareform(np.random.default_rng(0).uniform(0.1, 1, len(pdist(cars.features))))
+
+    @jax.jit
+    def scan(problem: jcmds.Problem, start: jcmds.Params) -> jcmds.Params:
+        step = partial(jcmds.smacof_step, problem)
+        return jax.lax.scan(lambda params, _: (step(params), None), start, length=n_steps)[0]
+
+    with jax.enable_x64(True):
+        problem = jcmds.make_problem(cars.dissimilarities, cars.known, weights, invert=True)
+        start = jcmds.spectral_start(problem, 3)
+        solve = partial(jcmds.solve, solver="smacof", tol=0, max_iter=n_steps)
+        ours, theirs = (
+            warm(lambda run=run: jax.block_until_ready(run(problem, start)), size.n_repeats)  # type: ignore[misc]
+            for run in (scan, solve)
+        )
+    work = f"A scan of {n_steps} weighted steps, N = {size(500)}, `invert=True`"
+    ratio = as_long(ours.median, theirs.median)
+    yield Row(work, str(ours), f"{ours.first:.3g} s", f"`solve`: {theirs}", ratio)
+
+
+def raters(size: Sizes) -> Iterator[Row]:
+    """RATERS may name a .npy file with a condensed row for each rater, in place of simulated ones."""
+    random, n = np.random.default_rng(0), size(92)
+    points, saliences = (
+        random.normal(size=(n, 4)) * [2, 1.5, 1, 1],
+        random.uniform(0.5, 1.5, (16, 4)),
+    )
+    condensed = np.array([pdist(points * own) for own in saliences])
+    condensed, name = condensed * np.exp(0.2 * random.normal(size=condensed.shape)), "simulated"
+    if path := os.environ.get("RATERS"):
+        condensed, name = np.load(path), Path(path).stem
+    work, theirs = f"`indscal`, {name}, {len(condensed)} raters", [0.0, 0.0, 0.0, 0.0]
+    if peers.version("smacof"):
+        theirs = peers.indscal(condensed)
+    for starts, n_restarts in ("one start", 1), ("the default starts", None):
+        ours = warm(partial(jcmds.indscal, condensed, n_restarts=n_restarts), size.n_repeats)
+        note = f"stress {ours.value.stress:.7f}"
+        if theirs[0]:
+            note += f" against {theirs[1]:.7f}; it takes {theirs[2]:.3g} s to reach {theirs[3]:.7f}"
+        peer = Timing([theirs[0]]) if theirs[0] else None
+        yield versus(f"{work}, {starts}", ours, "smacof", peer, note)
 
 
 def restarts(size: Sizes) -> Iterator[Row]:

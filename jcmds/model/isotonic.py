@@ -10,14 +10,19 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jcmds.errors import InputError
-from jcmds.numerics import safe_divide
+from jcmds.numerics import safe_divide, varying_as
 
 
 @jax.jit
 def isotonic_regression(values: ArrayLike, weights: ArrayLike | None = None) -> Array:
-    """The non-decreasing vector nearest to `values` (n,), in weighted least squares.
+    """The non-decreasing vector nearest to `values`, in weighted least squares.
 
-    A value with zero weight takes the fit of a neighbour.
+    Args:
+        values: (n,).
+        weights: (n,), or None for equal ones. A value with zero weight takes a neighbour's fit.
+
+    Returns:
+        The fitted values, (n,).
     """
     values = jnp.asarray(values, jnp.result_type(values, float))
     weights = jnp.ones_like(values) if weights is None else jnp.asarray(weights, values.dtype)
@@ -38,7 +43,7 @@ def _merged(terms: Array) -> Array:
     A term is (w·y, w). The loops touch a few scalars at a time, which lets XLA compile them into
     one kernel on a CPU. Batching them would turn each read into a gather, hence `sequential_vmap`.
     """
-    n = np.int32(len(terms))
+    n, zero = np.int32(len(terms)), varying_as(jnp.int32(0), terms)
 
     # Once term i is added, sums[i] and firsts[i] describe the pool that ends at i.
     def add(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -51,14 +56,14 @@ def _merged(terms: Array) -> Array:
         def merge(pool: tuple[Array, Array]) -> tuple[Array, Array]:
             return pool[0] + _read(sums, pool[1] - 1), _read(firsts, pool[1] - 1)
 
-        own, first = lax.while_loop(violates, merge, (_read(sums, i), i))
+        own, first = lax.while_loop(violates, merge, (_read(sums, i), i + zero))
         return _write(sums, own, i, 0), _write(firsts, first, i, 0)
 
     def spread_back(first: Array, candidate: Array) -> tuple[Array, Array]:
         return (jnp.minimum(first, candidate),) * 2
 
-    _, firsts = lax.fori_loop(np.int32(0), n, add, (terms, jnp.zeros(n, jnp.int32)))
-    return lax.scan(spread_back, jnp.int32(n), firsts, reverse=True)[1]
+    _, firsts = lax.fori_loop(np.int32(0), n, add, (terms, jnp.full(n, zero)))
+    return lax.scan(spread_back, zero + n, firsts, reverse=True)[1]
 
 
 def _split(terms: Array) -> Array:
@@ -85,7 +90,8 @@ def _split(terms: Array) -> Array:
         ends = (dips < 0) & (dips == _running(jnp.minimum, dips, firsts)[lasts])
         return lax.cummax(jnp.where(jnp.roll(ends, 1), places, firsts)), ends.any()
 
-    return lax.while_loop(lambda state: state[1], cut, (jnp.zeros_like(places), jnp.array(True)))[0]
+    whole = varying_as((jnp.zeros_like(places), jnp.array(True)), terms)
+    return lax.while_loop(lambda state: state[1], cut, whole)[0]
 
 
 def _running(combine: Callable[[Array, Array], Array], values: Array, firsts: Array) -> Array:

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 
 from jcmds.model.isotonic import isotonic_regression
-from jcmds.numerics import is_pair, safe_divide, safe_sqrt
+from jcmds.numerics import is_pair, safe_divide, safe_sqrt, varying_as
 from jcmds.pairs.sweep import Layout
 
 TIES = ("primary", "secondary")
@@ -77,7 +77,7 @@ class Ordinal:
             order = lax.cond(
                 self.any_tie,
                 lambda: lax.sort(keys, is_stable=False, num_keys=2)[2],
-                lambda: self.order,
+                lambda: varying_as(self.order, values),
             )
             fitted = isotonic_regression(values[order], weights.ravel()[order])
         else:
@@ -107,7 +107,7 @@ def spread_out(nearest: Array, targets: Array, weights: Array) -> Array:
         return state[0] & (values >= 0), jnp.any(values < 0)
 
     positive, _ = lax.while_loop(
-        lambda state: state[1], drop_negative, (weights > 0, jnp.array(True))
+        lambda state: state[1], drop_negative, varying_as((weights > 0, jnp.array(True)), nearest)
     )
     return jnp.where(jnp.sum(weights * nearest) > first, stretch(nearest, positive), nearest)
 

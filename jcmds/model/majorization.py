@@ -21,7 +21,7 @@ from jcmds.model.imputation import explain
 from jcmds.model.objective import stress, targets_are_optimal, transformed
 from jcmds.model.problem import Params, Problem
 from jcmds.model.regression import Regression
-from jcmds.numerics import precise, safe_divide
+from jcmds.numerics import precise, safe_divide, varying_as
 
 T = TypeVar("T")
 
@@ -51,7 +51,9 @@ def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:
     laplacian, p, q = problem.laplacian, params.embedding.shape[1], problem.n_known
     value, gradient, forces = _evaluate(problem, params)
     regression = _if_free_cells(
-        problem, lambda: Regression.on(problem.filled(params), laplacian), problem.regression
+        problem,
+        lambda: Regression.on(problem.filled(params), laplacian),
+        varying_as(problem.regression, params.free),
     )
     change = _solve_with_cells_fixed(problem, regression, _pull(problem, gradient))
 

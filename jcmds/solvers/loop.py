@@ -154,7 +154,7 @@ def advance(
     def repeated(leaf: Array) -> Array:
         return jnp.broadcast_to(leaf, (n_entries, *jnp.shape(leaf)))
 
-    state = varying_as((run, jax.tree.map(repeated, note(run))), run.point.position.sum())
+    state = varying_as((run, jax.tree.map(repeated, note(run))), run.point.position)
     run, log = lax.while_loop(unfinished, step, state)
     rows = jnp.minimum(jnp.arange(n_entries, dtype=jnp.int32), run.n_iter - first)
     return run, jax.tree.map(lambda leaf: leaf[rows], log)

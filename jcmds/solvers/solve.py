@@ -108,7 +108,7 @@ def solve(
     check_shapes(problem, params)
     dtype = problem.targets.dtype
     fixed, start = jax.lax.stop_gradient((problem, jax.tree.map(lambda x: x.astype(dtype), params)))
-    start = varying_as(fixed.constrained(start), fixed.total, fixed.known.sum())
+    start = varying_as(fixed.constrained(start), fixed.total, fixed.known)
     if wants_exact_steps(solver):
         fixed = with_exact_laplacian(fixed, many_steps=True)
 

@@ -45,8 +45,9 @@ def test_a_broken_step_of_the_default_solver_shows_in_a_large_fit(monkeypatch):
     monkeypatch.setattr(accelerated, "_lowers", lambda *_: jnp.array(True))
     direction = accelerated._direction
     monkeypatch.setattr(accelerated, "_direction", lambda *given: 3 * direction(*given))
-    result = jcmds.fit(cars.dissimilarities, cars.known, 3, missing="cell", n_restarts=1)
-    assert not diagnostics.is_monotone(result.history[:10])
+    options = {"missing": "cell", "n_restarts": 1, "max_iter": 8}
+    result = jcmds.fit(cars.dissimilarities, cars.known, 3, **options)
+    assert not diagnostics.is_monotone(result.history)
 
 
 @pytest.mark.slow

@@ -115,3 +115,29 @@ def test_wrong_solver_or_start_is_refused():
         jcmds.solve(problem, start, optax.adam)
     with pytest.raises(jcmds.InputError, match=rf"shapes \(\({N}, {P}\)"):
         jcmds.solve(problem, jax.tree.map(lambda leaf: leaf[None], start))
+
+
+@pytest.mark.parametrize("sharded", ["start", "data"])
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    mostly_slow(
+        ("accelerated", {}),
+        ("smacof", {"weights": toy().weights}),
+        ("accelerated", {"level": "ordinal", "specificities": True}),
+        ("accelerated", {"loss": jnp.square, "penalty": lambda _, at: jnp.mean(at.effects**2)}),
+        (optax.sgd(1.0), {}),
+    ),
+)
+def test_solve_runs_under_shard_map_with_its_checks(solver, options, sharded):
+    data, split = toy(), jax.sharding.PartitionSpec("x")
+
+    def run(factors):
+        square, size = data.dissimilarities, factors[0]
+        square, size = (square * size, 1.0) if sharded == "data" else (square, size)
+        problem = jcmds.make_problem(square, data.known, **options)
+        start = jcmds.given_start(problem, size * data.true_embedding, np.eye(2), data.true_known)
+        return jcmds.solve(problem, start, solver, max_iter=5).history[None]
+
+    mesh, factors = jax.sharding.Mesh(jax.devices()[:1], ("x",)), np.array([1.5])
+    found = jax.jit(jax.shard_map(run, mesh=mesh, in_specs=split, out_specs=split))(factors)
+    np.testing.assert_allclose(found, run(factors), rtol=1e-9)
