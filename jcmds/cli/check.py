@@ -74,7 +74,7 @@ def _structure(found: Check) -> str:
     text += " beyond the known features" * bool(last.features) + " (Onatski's eigenvalue rule"
     text += f", on {found.n_objects:,} objects)." if found.n_objects < len(last.labels) else ")."
     if found.n_objects < _FEW:
-        return f"{text} Among {found.n_objects} objects, only a very strong dimension can."
+        return f"{text} With only {found.n_objects} objects, it misses all but very strong ones."
     return text + " Patterns on a map may be chance; --test tests a feature." * (count == 0)
 
 
