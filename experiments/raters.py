@@ -26,11 +26,10 @@ def inside(offsets: np.ndarray, covariances: np.ndarray, n_raters: int) -> float
     return float(np.mean(squares <= limit))
 
 
-def offsets(points: np.ndarray, embedding: np.ndarray) -> np.ndarray:
-    """After shifting and rotating the points onto the map. Nothing is scaled."""
-    points = points - points.mean(0)
+def rotation(points: np.ndarray, embedding: np.ndarray) -> np.ndarray:
+    """That which brings centred points nearest to the map. Nothing is scaled."""
     left, _, right = np.linalg.svd(points.T @ embedding)
-    return points @ left @ right - embedding
+    return left @ right
 
 
 def simulated(n_raters: int, n_known: int, seed: int) -> Iterator[Row]:
@@ -48,9 +47,10 @@ def simulated(n_raters: int, n_known: int, seed: int) -> Iterator[Row]:
     # Each matrix is scaled to a root mean square of 1, with its noise.
     everyone = draw(100_000) ** 2
     everyone /= 1.04 * 2 * everyone @ points.var(0, ddof=1)[:, None]
-    truth = points[:, :2] * np.sqrt(everyone.mean(0)[:2])
+    truth = (points - points.mean(0))[:, :2] * np.sqrt(everyone.mean(0)[:2])
     assert result.covariances is not None
-    yield {"covered": inside(offsets(truth, result.embedding), result.covariances, n_raters)}
+    apart = truth @ rotation(truth, result.embedding) - result.embedding
+    yield {"covered": inside(apart, result.covariances, n_raters)}
 
 
 def halves(name: str, seed: int) -> Iterator[Row]:
@@ -59,10 +59,11 @@ def halves(name: str, seed: int) -> Iterator[Row]:
     ours, theirs = (
         jcmds.indscal(x, n_bootstrap=N_SAMPLES, n_restarts=8) for x in np.split(rows, 2)
     )
-    theirs = jcmds.align(theirs, ours)
+    onto = rotation(theirs.embedding, ours.embedding)
     assert ours.covariances is not None
     assert theirs.covariances is not None
-    apart, both = theirs.embedding - ours.embedding, ours.covariances + theirs.covariances
+    apart = theirs.embedding @ onto - ours.embedding
+    both = ours.covariances + onto.T @ theirs.covariances @ onto
     yield {"n_raters": len(rows) // 2, "covered": inside(apart, both, len(rows) - 1)}
 
 

@@ -90,9 +90,8 @@ def check(size: Sizes) -> Iterator[Row]:
             ]
             run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
             environment = os.environ | {"PYTHONPATH": package}
-            return {
-                "seconds": once(lambda: run([sys.executable, *arguments], env=environment)).median
-            }
+            command = [sys.executable, *arguments]
+            return {"seconds": once(lambda: run(command, env=environment)).median}
 
         yield _beside(work, measure, size, 2)
 

@@ -101,7 +101,7 @@ def scanned_steps(size: Sizes) -> Iterator[Row]:
 
 
 def raters(size: Sizes) -> Iterator[Row]:
-    """RATERS may name a .npy file with a condensed row for each rater, in place of simulated ones."""
+    """RATERS may name a .npy file with a condensed row for each rater. Otherwise we simulate."""
     random, n = np.random.default_rng(0), size(92)
     points, saliences = (
         random.normal(size=(n, 4)) * [2, 1.5, 1, 1],

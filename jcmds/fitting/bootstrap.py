@@ -51,7 +51,7 @@ def covariances(
 ) -> np.ndarray:
     """Of each object's place in `embedding` (N, p), which is the map of `params`, (N, p, p).
 
-    Each sample's map is shifted and rotated onto it, as `align` would.
+    Each sample's map is shifted and rotated onto it, so they are about the shape of the map.
     """
     k, size = len(panel.shares), params.embedding.size
     width = Batches.of(n_samples, panel.n_places, run_bytes(panel, size), spread=True).width

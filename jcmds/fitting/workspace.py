@@ -21,7 +21,7 @@ from jcmds.model.closures import Closure
 from jcmds.model.losses import Function, Huber, Loss, Squared
 from jcmds.model.problem import Form, Problem
 from jcmds.model.weightings import WEIGHTINGS
-from jcmds.numerics import absent
+from jcmds.numerics import absent, default_device
 from jcmds.pairs.sweep import AXIS, MOST_UNROLLED
 from jcmds.runtime.batches import MANY_RUNS
 from jcmds.runtime.compiling import compiled
@@ -107,6 +107,7 @@ class Workspace:
         inverted = wants_exact_steps(options.solver) and not form.equal
         early = self.is_large and options.solver == "accelerated" and form.level == "ratio"
         early &= options.tol != 0 and not callable(options.loss)
+        early &= default_device().platform == "cpu"  # in a batch, each step would take both passes
 
         program = compiled(_assemble, 3, 4, 5, 6, work=2 * self.targets.size)
         arguments = tuple(pairs.values()), table, loss, weighting, form, inverted, early

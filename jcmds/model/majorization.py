@@ -41,6 +41,7 @@ def smacof_step(problem: Problem, params: Params) -> Params:
     Returns:
         The minimum of the majorizer at `params`, with U centred.
     """
+    params = varying_as(params, problem.total, problem.known)
     return jax.tree.map(jnp.add, params, majorize(problem, params)[2]).centred()
 
 
@@ -53,7 +54,7 @@ def majorize(problem: Problem, params: Params) -> tuple[Array, Params, Params]:
     regression = _if_free_cells(
         problem,
         lambda: Regression.on(problem.filled(params), laplacian),
-        varying_as(problem.regression, params.free),
+        varying_as(problem.regression, value),
     )
     change = _solve_with_cells_fixed(problem, regression, _pull(problem, gradient))
 

@@ -23,7 +23,7 @@ from jcmds.solvers.loop import Attempt, Iteration, Point
 
 N_SECANTS = 6
 SUFFICIENT_DECREASE = 1e-4
-LEAST_EARLY_GAIN = 2.0**-26  # times √stress. A float32 pass errs by a hundredth of that, or less
+LEAST_EARLY_GAIN = 2.0**-26  # times √stress. A float32 pass errs by a tenth of that at the worst
 EARLY, REMEASURE, EXACT = range(3)
 LONGEST_MASKED = 512  # parameters; small runs go under `vmap`, where an index would cost a copy
 

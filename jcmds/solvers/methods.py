@@ -92,7 +92,7 @@ def kind_of(solver: Any) -> str:
         return solver
     if hasattr(solver, "init") and hasattr(solver, "update"):
         return "optax"
-    is_factory = getattr(solver, "__module__", "").startswith("optax")
+    is_factory = str(getattr(solver, "__module__", "")).startswith("optax")
     if isinstance(solver, Solver) or (callable(solver) and not is_factory):
         return "custom"
     raise InputError(
