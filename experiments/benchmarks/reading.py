@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist, squareform
 
-import jcmds
 from benchmarks.rows import Row, Sizes, as_long, versus
 from benchmarks.timing import Timing, once
+from jcmds.io import read_dissimilarities
 
 DIGITS = {"six digits": "{:.6g}".format, "every digit": repr}
 
 
 def _in_turn(path: Path, n_repeats: int) -> tuple[Timing, Timing]:
     """Ours and pandas', alternately, so that both meet the same state of the machine."""
-    readers = (lambda: jcmds.io.read_dissimilarities(path), lambda: pd.read_csv(path, index_col=0))
+    readers = (lambda: read_dissimilarities(path), lambda: pd.read_csv(path, index_col=0))
     seconds: tuple[list[float], list[float]] = [], []
     for _ in range(n_repeats):
         timings = [once(read) for read in readers]

@@ -194,7 +194,12 @@ def _read_file(path: str, args: argparse.Namespace, read_pairs: Callable[..., An
         return read(io.read_features, path, args, **_table_options(args))
     options: dict[str, Any] = {"diagonal": None if args.similarities or args.correlations else 0.0}
     options |= {"with_diagonal": True} if args.method == "inner_product" else {}
-    return read(read_pairs, path, args, **options)
+    data = read(read_pairs, path, args, **options)
+    own = np.diagonal(data) if data.ndim == 2 else np.zeros(1)
+    if own.min() > 0 and not (args.quiet or args.method or np.allclose(own, own[0], 0.01, 0)):
+        flags = "--similarities --conversion inner_product"
+        terminal.say("Note", f"Its diagonal varies. If it holds inner products, use {flags}")
+    return data
 
 
 def _converted(data: Any, args: argparse.Namespace, options: dict[str, Any]) -> Any:

@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-
-import pandas as pd
+from typing import Any
 
 from jcmds.errors import listing, warn
 from jcmds.inputs import words
@@ -32,21 +31,24 @@ def is_category(name: str, counts: Counter[str], is_word: Test, is_number: Test)
     return is_words
 
 
-def category(cells: Sequence[str], gaps: Collection[str], *, literal: bool) -> pd.Categorical:
-    """Unless it is `literal`, the usual words for a gap count besides `gaps`."""
+def category(cells: Sequence[str], gaps: Collection[str], *, literal: bool) -> Any:
+    """A pandas category. Unless it is `literal`, the usual words count besides `gaps`."""
+    import pandas as pd
+
     levels = set(cells) - {"", *gaps} - (set() if literal else words.missing_levels(cells))
     codes = {level: code for code, level in enumerate(sorted(levels))}
     return pd.Categorical.from_codes([codes.get(cell, -1) for cell in cells], list(codes))
 
 
-def dated(column: pd.Series, asked: bool, order: str | None) -> pd.Series:
-    """The column as times, if it holds dates."""
+def dated(column: Any, asked: bool, order: str | None) -> Any:
+    """The Series as times, if it holds dates."""
+    import pandas as pd
+
     observed = column.dropna()
     if column.dtype.kind == "f" and len(observed) and observed.between(*_SERIALS).all():
         if asked:
-            return (
-                pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s").dt.as_unit("us")
-            )
+            days = pd.to_datetime(column, unit="D", origin="1899-12-30")
+            return days.dt.round("s").dt.as_unit("us")
         if _DATE_NAME.search(str(column.name)):
             warn(
                 f"Column {column.name!r} may hold Excel's numbers for dates, and is used as a "

@@ -42,7 +42,7 @@ def bookkeeping(names: Collection[str], features: Collection[str]) -> dict[str, 
     for rule in RULES:
         if rule.sign in names:
             own = filter(re.compile(rule.names).fullmatch, names)
-            found |= dict.fromkeys(own, f"{rule.tool}'s bookkeeping")
+            found |= dict.fromkeys(own, f"the bookkeeping of {rule.tool}")
     return found
 
 

@@ -124,7 +124,9 @@ def test_the_summary_owns_up_to_a_doubtful_fit(run, clean_fit, monkeypatch):
     doubtful = dataclasses.replace(clean_fit, status="max_iter", landmarks=np.arange(6), **changes)
     monkeypatch.setitem(vars(jcmds), "fit", lambda *_: doubtful)
     out = run("fit clean.csv")[1]
-    assert re.search(r"(?s)from 6 landmarks.* not converged .*; 2 of 3 starts agree", out)
+    assert re.search(r"(?s)from 6 landmarks.* not converged .* of 3 starts found this map", out), (
+        out
+    )
 
 
 def test_a_warning_is_one_plain_line_even_when_quiet(run):

@@ -197,14 +197,14 @@ def test_births_lie_in_the_past(run):
 def test_mothur(run, flag):
     study, said = run(f"fit mothur.shared --metric braycurtis --known mothur_sheet.csv {flag}")
     assert (pairs(study).mean().round(2), percent(study)) == (0.67, 76.1)
-    assert re.search("Note +Left out as mothur's bookkeeping: 'label', 'numOtus'", said)
+    assert re.search("Note +Left out as the bookkeeping of mothur: 'label', 'numOtus'", said)
 
 
 def test_star_and_htseq(run):
     command = "fit star_counts.tsv --metric braycurtis --transpose --known genes_sheet.csv"
     study, said = run(command)
     assert percent(study) == 89.9
-    assert "STAR's bookkeeping: 'N_unmapped'" in said
+    assert "bookkeeping of STAR: 'N_unmapped'" in said
     text = Path("star_counts.tsv").read_text().replace("N_noFeature", "N_no_feature")
     Path("star_counts.tsv").write_text(text.replace("N_", "__"))
     assert percent(run(command)[0]) == 89.9
@@ -256,7 +256,7 @@ def test_plinks_shares_of_alleles(run):
 def test_a_triangle_of_inner_products(run):
     refused, said = run("fit plink.rel")
     assert refused is None
-    assert "--similarities" in said
+    assert "--similarities --conversion inner_product" in said
     command = "fit plink.rel --similarities --conversion inner_product"
     square = run(command)[0].dissimilarities
     assert square.shape == (10, 10)
