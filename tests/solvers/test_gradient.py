@@ -11,7 +11,7 @@ import pytest
 import jcmds
 from jcmds import InputError, Params
 from jcmds.solvers.gradient import gradient_method
-from jcmds.solvers.loop import Point, Rule, Status, advance, begin
+from jcmds.solvers.loop import Point, Stopping, Status, advance, begin
 from tests.toy import P, toy
 
 INNER = optax.sgd(0.1)
@@ -56,7 +56,7 @@ def run(optimizer, max_iter=3, min_decrease=None):
     """On a bowl in place of stress, which is cheap to trace. Two leaves are empty."""
     units = Params(jnp.ones((3, 2), "float32"), *(jnp.ones((n, 0), "float32") for n in (0, 3)))
     method = gradient_method(optimizer, bowl, lambda x, y, g: Point(x, y, g, -g), units)
-    rule = Rule.of("float32", 0, min_decrease, max_iter)
+    rule = Stopping.of("float32", 0, min_decrease, max_iter)
     return advance(method, rule, begin(method, rule, jnp.ones(6, "float32")), 1)[0]
 
 
