@@ -118,10 +118,8 @@ class Tiles:
                 ways = (links[None] + there[:, None]).min(2), (links[None] + here[..., None]).min(1)
                 product = jnp.minimum(product, jnp.minimum(*map(widen, ways)))
             elif links is not None and self.fused and len(ring) <= MOST_UNROLLED + 1:
-                # Both sums run along rows: a GPU has too little shared memory for many by column.
-                turned = jax.tree.map(jnp.transpose, tile)
                 product += widen(_fused_product(visit, here, there, tile))
-                product += widen(_fused_product(visit, there, here, turned))
+                product += widen(_fused_product(visit, there, here, jax.tree.map(_turned, tile)))
             elif links is not None:
                 # Without the barriers, XLA would transpose the links in place of the values.
                 by_row = lax.optimization_barrier(links @ lax.optimization_barrier(there.T))
@@ -137,6 +135,11 @@ class Tiles:
         if self.mesh is not None:
             product = jnp.roll(product, self.firsts[0] + n_tiles * rows, axis=1)
         return product.T[: len(values)], extras
+
+
+def _turned(block: Array) -> Array:
+    """The transpose, truly copied: many sums by column overflow a GPU's shared memory."""
+    return lax.optimization_barrier(block.T.ravel()).reshape(block.T.shape)
 
 
 def _fused_product(visit: Callable, here: Array, there: Array, tile: Any) -> Array:
