@@ -14,6 +14,7 @@ html_show_copyright = False
 
 myst_heading_anchors = 4  # so that links to headings work as they do in plain Markdown
 default_role = "code"
+smartquotes = False  # options are quoted strings, and flags begin with two hyphens
 autodoc_typehints = "none"  # the docstrings give shapes, where the annotations say `Any`
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True}
