@@ -121,12 +121,11 @@ def test_fit_saves_a_folder_and_sums_it_up(run, clean_fit):
 
 def test_the_summary_owns_up_to_a_doubtful_fit(run, clean_fit, monkeypatch):
     changes = {"restart_stress": np.array([1, 2, 1]), "restart_status": ["max_iter"] * 3}
+    changes["restart_difference"] = np.array([0, 0.5, 0])
     doubtful = dataclasses.replace(clean_fit, status="max_iter", landmarks=np.arange(6), **changes)
     monkeypatch.setitem(vars(jcmds), "fit", lambda *_: doubtful)
     out = run("fit clean.csv")[1]
-    assert re.search(r"(?s)from 6 landmarks.* not converged .* of 3 starts found this map", out), (
-        out
-    )
+    assert re.search(r"(?s)from 6 landmarks.* not converged .* 2 of 3 starts found this map", out)
 
 
 def test_a_warning_is_one_plain_line_even_when_quiet(run):
