@@ -44,7 +44,7 @@ def compose(result: Record, adjusted: Sequence[bool] | None = None, **options: A
     if is_pair and options.get("labels") is None and len(result.labels) > panel.AMONG_GROUPS:
         options["labels"] = False
     side, quality = _PAIRED if is_pair else _ALONE, views.quality(result, axes)
-    titles = [textwrap.wrap(views.claim(result, which, axes), int(12 * side)) for which in adjusted]
+    titles = [textwrap.wrap(views.claim(result, which, axes), int(13 * side)) for which in adjusted]
     top = _LINE * (max(map(len, titles)) + len(quality) + 1.4)
     width, height = len(adjusted) * (_LEFT + side), _BOTTOM + side + top
     figure = Figure(figsize=(width, height), dpi=DPI)
