@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,6 +47,7 @@ CURVES = {
     "complete_cases_start": ("complete-cases start", "C0", "-"),
     "spectral_start": ("jcmds, one spectral start", "C1", "-"),
     "default": ("jcmds, defaults", "C3", "-."),
+    "chosen_objects": ("jcmds, chosen objects", "C2", "-"),
 }
 
 
@@ -144,6 +146,18 @@ def measure(figure: int, complete: float, seeds: list[int], init: str | None) ->
             yield {"method": method, **score(our_fit(matrix, table, init), *pair)}
 
 
+def measure_chosen(figure: int, complete: float, seeds: list[int]) -> Iterator[Row]:
+    """As from one spectral start, but `choose_to_measure` says which objects are complete."""
+    n, noise, _ = FIGURES[figure]
+    for seed in seeds:
+        cars = datasets.car_brands(n, noise=noise, feature_noise=noise / 4, seed=seed)
+        rows = jcmds.choose_to_measure(cars.dissimilarities, round(complete * n))
+        known = np.where(np.isin(np.arange(n), rows)[:, None], cars.true_known, np.nan)
+        estimate = our_fit(cars.dissimilarities, known, "spectral")
+        scores = score(estimate, replace(cars, known=known), np.arange(n))
+        yield {"method": "chosen_objects", **scores}
+
+
 def summarize(runs: pd.DataFrame) -> pd.DataFrame:
     """The medians, and their standard errors."""
     groups = runs.groupby(["figure", "complete", "method"])[[*MEASURES, "stress", "iterations"]]
@@ -176,7 +190,7 @@ def draw(medians: pd.DataFrame) -> Figure:
     for top, bottom, title in zip(axes[0], axes[-1], MEASURES.values(), strict=True):
         top.set_title(title)
         bottom.set_xlabel("share of complete objects")
-    add_legend(figure, len(CURVES))
+    add_legend(figure, len(CURVES) // 2)
     return figure
 
 
@@ -194,8 +208,13 @@ def plan(quick: bool) -> list[Row]:
 
 def main() -> None:
     study = Study.from_arguments(__doc__)
+    cases = plan(study.quick)
+    first = [case for case in cases if case["figure"] == 1 and case["init"] == "spectral"]
+    chosen = [{name: case[name] for name in ("figure", "complete", "seeds")} for case in first]
     with jax.enable_x64(True):
-        medians = summarize(study.collect("car_brands", measure, plan(study.quick)))
+        runs = study.collect("car_brands", measure, cases)
+        more = study.collect("car_brands_chosen", measure_chosen, chosen)
+    medians = summarize(pd.concat([runs, more]))
     study.save_table("car_brands", medians.drop(columns=["stress_error", "iterations_error"]))
     study.save_table("car_brands_cml", compare_with_cml(medians))
     random_weights = medians.figure.map(lambda number: FIGURES[number].random_weights)

@@ -9,7 +9,7 @@ import pandas as pd
 
 import jcmds
 from jcmds.inputs.arrays import as_floats, is_pandas
-from jcmds.inputs.containers import as_matrix, as_pandas
+from jcmds.inputs.containers import as_matrix, as_pandas, has_index
 from jcmds.inputs.entries import is_pairs, is_series_of_pairs
 from jcmds.inputs.metric import Metric, Vectors, read_vectors
 
@@ -224,11 +224,8 @@ def _labelled(X: Any, known: Any) -> tuple[Any, pd.Index | None, Any]:
     """X as scikit-learn should see it, its labels if any, and `known` for the join of `fit`."""
     if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
         X = as_floats(X, "X")
-    indexed = is_pandas(X)
-    if not indexed:
-        X = as_matrix(X, may_be_pairs=False)
-        indexed = is_pandas(X) and not isinstance(X.index, pd.RangeIndex)
-    if indexed and X.ndim == 2:
+    given, X = X, X if is_pandas(X) else as_matrix(X, may_be_pairs=False)
+    if has_index(given, X) and X.ndim == 2:
         table = as_pandas(known)
         # A resampled frame repeats its labels, and still lines up with a table resampled alike.
         if X.index.is_unique or (is_pandas(table) and not X.index.equals(table.index)):

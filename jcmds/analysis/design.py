@@ -52,7 +52,7 @@ def choose_to_measure(dissimilarities: Any, n: int, known: Any = None) -> list[H
     labels, gaps = read_gaps(known, observed.names)
     gaps = gaps if gaps.size else np.ones((len(labels), 1), bool)
     if n > (n_open := gaps.any(1).sum()):
-        raise InputError(f"{n:,} objects are asked for, but only {n_open:,} lack a value.")
+        raise InputError(f"Cannot choose {n:,}: only {n_open:,} objects lack a value.")
     check_connected(observed, labels)
     if not np.nanmax(observed.values) > 0:
         raise InputError("All dissimilarities are zero, so no object tells more than another.")

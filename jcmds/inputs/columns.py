@@ -20,7 +20,7 @@ from jcmds.inputs.arrays import (
     positions,
     unique_labels,
 )
-from jcmds.inputs.containers import ID_NAME, as_pandas, is_sparse
+from jcmds.inputs.containers import ID_NAME, as_pandas, has_index, is_sparse
 from jcmds.inputs.faults import ColumnError
 from jcmds.inputs.join import Absent, Match, join
 from jcmds.inputs.words import MOST_LEVELS
@@ -94,7 +94,13 @@ def join_table(
     """
     given = {} if table is None else table.toarray() if is_sparse(table) else as_pandas(table)
     vectors, has_names = _vectors(given, title)
-    groups, bare = _by_index(given, vectors, objects, is_pandas(table))
+    groups: list[tuple[Any, list[Hashable]]]  # each index, with the columns that share it
+    if isinstance(given, Mapping):
+        groups, bare = _by_index(given, vectors, objects)
+    elif has_index(table, given):
+        groups, bare = [(given.index.tolist(), list(vectors))], []
+    else:
+        groups, bare = [], list(vectors)
     if len(vectors) > 1 and len(groups) + bool(bare) == 1:
         others = {name: values for name, values in vectors.items() if name not in features}
         keys, own = _columns_of_labels(others, groups[0][0] if groups else [], objects, strict)
@@ -108,11 +114,11 @@ def join_table(
         part = title if len(names) == len(vectors) else f"column {names[0]!r} of {title}"
         if is_numbering(objects) and len(set(own)) < len(own):  # resampled, as the objects were
             own = range(len(own))
+        elif lenient and not is_numbering(objects) and positions(objects, own).max() < 0:
+            warn(f"None of the objects' labels is in {part}, so it is matched by position.")
+            own = range(len(own))
         else:
             own = unique_labels(own, f"the rows of {part}")
-        if lenient and _is_foreign_to(own, objects):
-            warn(f"None of the objects' labels is in {part}, so it was matched by position.")
-            own = range(len(own))
         match = join(objects, own, part, absent=absent, strict=strict)
         matches |= dict.fromkeys(names, match)
         if match.by_position and is_numbering(objects) and not isinstance(own, range):
@@ -141,27 +147,17 @@ def join_vector(
 
 
 def _by_index(
-    table: Any, vectors: dict[Hashable, Any], objects: Sequence[Hashable], keep_default: bool
+    table: Mapping[Hashable, Any], vectors: dict[Hashable, Any], objects: Sequence[Hashable]
 ) -> tuple[list[tuple[Any, list[Hashable]]], list[Hashable]]:
-    """Each index with the columns that share it, and the columns without. A mapping has both."""
-
-    def has_labels(values: Any) -> bool:
-        if not is_pandas(values) or keep_default or not is_numbering(values.index):
-            return is_pandas(values)
-        return not is_numbering(objects) and positions(objects, values.index).min() >= 0
-
-    if has_labels(table):
-        return [(table.index.tolist(), list(vectors))], []
+    """A mapping's columns by the index that they share, and those that have none."""
     groups: dict[tuple[Hashable, ...], list[Hashable]] = {}
-    bare = []
     for name, values in vectors.items():
-        (groups.setdefault(tuple(values.index), []) if has_labels(values) else bare).append(name)
-    return [(list(index), names) for index, names in groups.items()], bare
-
-
-def _is_foreign_to(own: Sequence[Hashable], objects: Sequence[Hashable]) -> bool:
-    comparable = len(own) == len(objects) and not is_numbering(objects)
-    return comparable and positions(objects, own).max() < 0
+        keeps = isinstance(table[name], Mapping) or has_index(table[name], values)
+        index = tuple(values.index) if keeps else ()
+        # pandas' default index counts only if it covers objects that are labelled otherwise.
+        made_up = is_numbering(index) and (is_numbering(objects) or -1 in positions(objects, index))
+        groups.setdefault(() if made_up else index, []).append(name)
+    return [(list(index), names) for index, names in groups.items() if index], groups.get((), [])
 
 
 def _columns_of_labels(
@@ -174,7 +170,8 @@ def _columns_of_labels(
             cells = _as_labels(vectors[name])
             if all(isinstance(cell, str) for cell in cells) and len(set(cells)) == len(cells) > 3:
                 return (name,), cells
-        return (), []
+        if isinstance(objects, range) or index or not strict:
+            return (), []
     most = 0 if is_numbering(index) else int(np.sum(positions(objects, index) >= 0))
     if most == len(objects):
         return (), []

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jcmds.inputs.arrays import is_pandas
+from jcmds.inputs.arrays import is_numbering, is_pandas
 
 # What a column of labels is usually called.
 ID_NAME = re.compile(
@@ -65,6 +65,13 @@ def as_pandas(value: Any) -> Any:
 
         return pd.DataFrame(value)
     return value
+
+
+def has_index(value: Any, converted: Any) -> bool:
+    """Whether a value's pandas form has an index that its conversion did not make up."""
+    if not is_pandas(converted) or is_pandas(value):
+        return is_pandas(converted)
+    return type(converted.index).__name__ != "RangeIndex" or not is_numbering(converted.index)
 
 
 def as_matrix(values: Any, *, may_be_pairs: bool = True) -> Any:

@@ -53,8 +53,8 @@ def test_every_cluster_is_measured_first_even_with_missing_pairs(share):
     ("arguments", "message"),
     [
         ((SQUARE, 0), "n must be a whole number"),
-        ((SQUARE, 31), "only 30 lack a value"),
-        ((SQUARE, 2, [np.nan, *range(29)]), "only 1 lack"),
+        ((SQUARE, 31), "only 30 objects lack a value"),
+        ((SQUARE, 2, [np.nan, *range(29)]), "only 1 objects lack"),
         ((0 * SQUARE, 2), "are zero"),
         ((jcmds.Pairs([0, 2], [1, 3], [1, 1], 4), 2), "2 groups"),
     ],

@@ -82,6 +82,14 @@ def test_tables_without_an_index(library):
     assert Metric(foreign(library, SQUARE[["a", "b"]].reset_index())).labels == LABELS
 
 
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_objects_labelled_from_zero_meet_only_numbers_that_a_table_holds(library):
+    order = [3, 0, 5, 1, 4, 2]
+    assert ages(foreign(library, FRAME), order) == AGES
+    assert ages({"age": foreign(library, FRAME)["age"]}, order) == AGES
+    assert ages(foreign(library, SHUFFLED.assign(id=order)), list(range(6))) == AGES
+
+
 def test_a_feature_of_the_fit_is_never_taken_for_the_new_objects_labels():
     features = (Feature("subject", tuple(LABELS)), Feature("age"))
     new = read_new_table({"subject": LABELS, "age": AGES}, None, 6, features)
