@@ -118,7 +118,14 @@ def gradient_norm(problem: Problem, params: Params) -> Array:
 
 
 class SecondOrder(NamedTuple):
-    """What `second_order` finds."""
+    """What `second_order` finds.
+
+    Attributes:
+        curvature: The least curvature of stress, as a share of the majorizer's in that direction.
+        direction: Where that is. From a saddle, a small move along it lowers stress.
+        is_minimum: The gradient vanishes, and `curvature` is positive.
+        is_saddle: The gradient vanishes, and `curvature` is negative.
+    """
 
     curvature: Array
     direction: Params
@@ -140,8 +147,7 @@ def second_order(problem: Problem, params: Params, *, n_products: int = 100) -> 
         n_products: The most Hessian-vector products.
 
     Returns:
-        A named tuple of `curvature`, the least as a share of the majorizer's; its `direction`, as
-        `Params`; and the flags `is_minimum` and `is_saddle`.
+        A `SecondOrder`.
     """
     curvature = Curvature(problem, params)
     least, vector = _lanczos(curvature, min(n_products, len(curvature.position)))

@@ -47,7 +47,11 @@ class Params:
         return None if self.private is None else self.private[..., 0] ** 2
 
     def centred(self) -> "Params":
-        """The same point with the mean of U at 0, where equation (4) puts it."""
+        """Shift U to where equation (4) puts it.
+
+        Returns:
+            The same point, with the mean of U at 0.
+        """
         return replace(self, embedding=self.embedding - self.embedding.mean(0, keepdims=True))
 
 
@@ -143,7 +147,11 @@ class Problem:
         return is_pair(self.targets).astype(self.targets.dtype) if weights is None else weights
 
     def unpenalized(self) -> Self:
-        """The same problem without its penalty, for a step that builds on `smacof_step`."""
+        """The same problem without its penalty, for a step that builds on `smacof_step`.
+
+        Returns:
+            A `Problem`.
+        """
         return replace(self, penalty=None)
 
     def traced(self, params: Params) -> Self:
