@@ -82,9 +82,9 @@ def is_numbering(labels: Sequence[Hashable]) -> bool:
 
 
 def as_text(label: Any) -> str:
-    """A label as a file would hold it: 7, 7.0 and "7" are one, and so are ("F1", 2) and "F1 2"."""
+    """A label as a file would hold it: 7, 7.0 and "7" are one, and so are ("F1", 2) and "F1_2"."""
     if isinstance(label, tuple):
-        return " ".join(map(as_text, label))
+        return "_".join(map(as_text, label))
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 

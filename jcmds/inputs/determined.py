@@ -53,7 +53,7 @@ def warn_if_loose(
         more = f"; and so are {len(hinges) - 3} more groups" * (len(hinges) > 3)
         warn(
             f"The observed pairs do not determine the map: {described}{more}. Such a group can "
-            "turn or flip at no cost, however many starts agree. Add pairs across, or fit it by "
+            "rotate or flip at no cost, however many starts agree. Add pairs across, or fit it by "
             "itself.",
             FitWarning,
         )
@@ -62,7 +62,7 @@ def warn_if_loose(
 def count_unknowns(
     n_axes: int, features: Sequence[Feature], gaps: np.ndarray, effects: str, own_axes: bool
 ) -> int:
-    """How many numbers a fit is free to choose, apart from those that only turn or shift it."""
+    """How many numbers a fit is free to choose, apart from those that only rotate or shift it."""
     n, q = len(gaps), sum(feature.width for feature in features)
     in_effects = q * (q + 1) // 2 if effects == "full" else len(features)
     in_gaps = int(free_cells(features, gaps).sum())

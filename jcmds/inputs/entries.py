@@ -35,10 +35,8 @@ class Entries(NamedTuple):
 
     def spread(self, rows: np.ndarray, columns: np.ndarray, name: str) -> np.ndarray:
         """As a matrix with NaN elsewhere, whose sorted `rows` and `columns` cover the entries."""
-        given, matrix = (
-            self.take(~np.isnan(self.values)),
-            np.full((len(rows), len(columns)), np.nan),
-        )
+        given = self.take(~np.isnan(self.values))
+        matrix = np.full((len(rows), len(columns)), np.nan)
         places = rows.searchsorted(given.first), columns.searchsorted(given.second)
         matrix[places] = given.values
         for at in np.flatnonzero(matrix[places] != given.values)[:1]:
@@ -122,6 +120,5 @@ def _from_series(series: Any, name: str) -> Entries:
         rank = labels.argsort().argsort()
         first, second, labels, by_rows = rank[first], rank[second], labels.sort_values(), True
     names = labels.tolist() if by_rows else LooseLabels(labels.tolist())
-    return Entries(
-        first.astype(np.int32), second.astype(np.int32), as_floats(series, name), n, names
-    )
+    first, second = first.astype(np.int32), second.astype(np.int32)
+    return Entries(first, second, as_floats(series, name), n, names)

@@ -97,9 +97,8 @@ def to_days(times: np.ndarray) -> np.ndarray:
     """Days since 1970, from a vector of Timestamps."""
     import pandas as pd
 
-    return (pd.DatetimeIndex(times).to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(
-        1, "D"
-    )
+    since = pd.DatetimeIndex(times).to_numpy("M8[us]") - np.datetime64(0, "us")
+    return since / np.timedelta64(1, "D")
 
 
 def to_times(days: np.ndarray) -> np.ndarray:

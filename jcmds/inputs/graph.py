@@ -41,7 +41,7 @@ def members(root: np.ndarray) -> list[np.ndarray]:
 
 
 def freedom(n_objects: int, n_axes: int) -> int:
-    """In how many ways a rigid group of objects can shift and turn."""
+    """In how many ways a rigid group of objects can shift and rotate."""
     spanned = min(n_objects, n_axes)
     return spanned * n_axes - spanned * (spanned - 1) // 2
 
@@ -59,7 +59,7 @@ class Graph:
         self.neighbours = packed.astype(np.int32)
 
     def hinges(self, n_axes: int) -> list[Hinge]:
-        """Groups that could turn or flip in `n_axes` dimensions without changing any pair.
+        """Groups that could rotate or flip in `n_axes` dimensions without changing any pair.
 
         A set grows by taking in each object that it holds firmly, by more pairs than axes. It
         stalls at a weak tie. What is reported has been counted, so it is never a false alarm, but

@@ -65,11 +65,7 @@ def _remedy(features: Sequence[Feature], known: np.ndarray, related: np.ndarray)
         levels, values = known[:, parts[finer]], known[:, parts[coarser]]
         both = ~np.isnan(levels[:, 0] + values[:, 0])
         seen: dict[bytes, bytes] = {}
-        rows = zip(
-            map(np.ndarray.tobytes, levels[both]),
-            map(np.ndarray.tobytes, values[both]),
-            strict=True,
-        )
+        rows = zip(map(bytes, levels[both]), map(bytes, values[both]), strict=True)
         if features[finer].levels and all(seen.setdefault(key, row) == row for key, row in rows):
             fine, coarse = (listing([features[at].name]) for at in (finer, coarser))
             if len(set(seen.values())) == len(seen) and features[coarser].levels:

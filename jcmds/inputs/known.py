@@ -203,12 +203,8 @@ def _feature(column: Column, declared: bool, labels: Labels) -> Feature:
         )
     if observed.dtype != object and all(value.is_integer() for value in distinct):
         distinct = {int(value) for value in distinct}
-    order = column.order or sorted(distinct, key=lambda value: (not _is_number(value), _key(value)))
+    order = column.order or sorted(distinct, key=lambda x: (0, x) if _is_number(x) else (1, str(x)))
     return Feature(column.name, tuple(level for level in order if level in distinct))
-
-
-def _key(value: Any) -> Any:
-    return value if _is_number(value) else str(value)
 
 
 def _is_number(value: Any) -> bool:

@@ -86,14 +86,12 @@ class Metric:
     ) -> None:
         self.vectors, self.params = read_vectors(features), dict(params or {})
         self.labels, values = self.vectors.labels, self.vectors.values
-        self.metric = _ALIASES.get(metric.lower(), metric.lower()) if _is_name(metric) else metric
-        self._title = f"metric={metric!r}" if _is_name(metric) else "The metric"
+        is_name = isinstance(metric, str)
+        self.metric = _ALIASES.get(metric.lower(), metric.lower()) if is_name else metric
+        self._title = f"metric={metric!r}" if is_name else "The metric"
         # The estimator takes what scikit-learn does, and some of that only scikit-learn has.
-        self._borrowed = self.metric in _SCIKIT_LEARN or (
-            bool(self.params.keys() - {"p", "w", "V", "VI"})
-            if _is_name(metric)
-            else is_sparse(values)
-        )
+        foreign = bool(self.params.keys() - {"p", "w", "V", "VI"}) if is_name else is_sparse(values)
+        self._borrowed = self.metric in _SCIKIT_LEARN or foreign
         self._check_name()
         self._check(self.vectors)
         self._learn_scales()
@@ -264,10 +262,6 @@ class Metric:
                 f"{self._title} is not defined for ({pair}): it gives {distances[row, column]:g}."
             )
         return distances.clip(min=0)
-
-
-def _is_name(metric: Any) -> bool:
-    return isinstance(metric, str)
 
 
 def _cells(values: Any) -> np.ndarray:

@@ -50,9 +50,8 @@ def read_rectangle(
     labels = LooseLabels(labels) if listed and labels and labels[1:] else labels
     place = cell_namer(labels or range(len(values)), [fitted[column] for column in columns])
     if weights is not None:
-        weights = _read_weights(
-            _as_table(weights, fitted, "weights"), dissimilarities, values.shape
-        )
+        weights = _as_table(weights, fitted, "weights")
+        weights = _read_weights(weights, dissimilarities, values.shape)
         check_extremes(weights, place, Quantity("weights", is_weight=True))
         values = np.where(weights > 0, values, np.nan)
     signed = level != "ratio"

@@ -122,7 +122,9 @@ def study(request):
     return Study(INDEXES[request.param])
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    "way", [pytest.param(way, marks=[pytest.mark.slow] * (way == "indscal")) for way in WAYS]
+)
 def test_shuffled_rows_change_nothing(study, way):
     call, table = getattr(study, way), getattr(study, WAYS[way])
     expected = call(table)
@@ -163,7 +165,7 @@ def test_a_table_says_whether_it_went_by_position():
 
 def test_an_id_of_two_columns_meets_its_text():
     known = Study(INDEXES["two columns"]).known
-    labels = [f"{family} {member}" for family, member in known.index]
+    labels = [f"{family}_{member}" for family, member in known.index]
     np.testing.assert_array_equal(read_table(known[::-1], labels, N).values, known)
 
 
