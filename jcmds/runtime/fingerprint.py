@@ -31,6 +31,8 @@ LIBRARIES = {"jax", "jaxlib", "numpy", "optax", "scipy", *sys.stdlib_module_name
 # Where functions, and wrappers such as `jit`, `partial` and `property`, keep their contents.
 CONTENTS = "__code__ __defaults__ __kwdefaults__ __closure__ cell_contents __wrapped__ __func__"
 CONTENTS += " __self__ func args keywords fget"
+# Python writes these for each dataclass and named tuple. They would be a third of all that is read.
+GENERATED = {"__repr__", "__setattr__", "__delattr__", "__getnewargs__", "_make", "_asdict"}
 _PLAIN = str | bytes | int | float | np.generic | np.dtype | None
 LOCAL = "<of this process>"  # for what another process could not tell from its like
 
@@ -125,7 +127,7 @@ def _keeps(value: Any, name: str) -> bool:
 def _members(value: Any, hidden: str) -> Iterator[Any]:
     """Names and values, less the records that Python and JAX keep under hidden names."""
     for name, member in list(getattr(value, "__dict__", {}).items()):
-        if not name.startswith(hidden) or isinstance(member, FunctionType):
+        if name not in GENERATED and (type(member) is FunctionType or not name.startswith(hidden)):
             yield from (name, member)
 
 
