@@ -86,10 +86,10 @@ def honesty(points: Any, truth: pd.Series, column: int) -> Row:
     if pd.api.types.is_numeric_dtype(truth):
         lower, upper = (ends[:, column] for ends in points.intervals(LEVEL))
         return {"claimed": LEVEL, "right": ((lower <= values) & (values <= upper))[gaps].mean()}
-    chances = points.probabilities(truth.name).max(axis=1).to_numpy()
-    sure = gaps & (chances >= SURE)
+    highest = points.probabilities(truth.name).max(axis=1).to_numpy()
+    sure = gaps & (highest >= SURE)
     right = points.imputed[sure, column] == values[sure]
-    return {"claimed": chances[sure].mean(), "right": right.mean()}
+    return {"claimed": highest[sure].mean(), "right": right.mean()}
 
 
 def measure(data: str, seed: int) -> Iterator[Row]:

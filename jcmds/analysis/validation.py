@@ -9,12 +9,13 @@ import numpy as np
 
 from jcmds.errors import FitWarning, InputError
 from jcmds.fitting.fit import fit
-from jcmds.fitting.starts import read_seed
-from jcmds.imputation.evidence import as_cells
+from jcmds.imputation.cells import as_cells
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.known import Table, read_table
 from jcmds.inputs.observed import Observed, read_observed
+from jcmds.results.caveats import LeftoverWarning
 from jcmds.runtime.progress import Progress
+from jcmds.runtime.seeds import read_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,11 @@ class Validation:
     baseline: np.ndarray
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each number of components, and a last one for the baseline."""
+        """The stress and the errors as a table.
+
+        Returns:
+            A row for each number of components, and a last one for the baseline.
+        """
         import pandas as pd
 
         rows = np.column_stack(
@@ -73,6 +78,17 @@ def cross_validate(
         n_folds: Each refit hides one part in this many of each feature's values.
         seed: Chooses the folds and the starts.
         options: Any other option of `fit`.
+
+    Returns:
+        A `Validation`, with the `stress` (P,) of each of the P numbers of components, the `error`
+        (P, k) of each feature, and the `baseline` (k,) of filling in the mean or commonest level.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(100, complete=0.5)
+        >>> check = jcmds.cross_validate(cars.dissimilarities, cars.known, 3)
+        >>> bool((check.error < check.baseline).all())
+        True
     """
     counts = list(n_components) if isinstance(n_components, Iterable) else [n_components]
     counts = [check_count("n_components", count, 1) for count in counts]
@@ -97,8 +113,7 @@ def cross_validate(
     stress, errors = [], []
     with Progress(show, len(counts) * (1 + len(hidden)), "fit") as progress:
         for count in counts:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Much of the map", FitWarning)  # none is returned
+            with warnings.catch_warnings(action="ignore", category=LeftoverWarning):  # none is kept
                 stress.append(fit(observed, table, count, **options).stress)
             progress.update(1)
             guesses = cells.copy()
@@ -137,8 +152,7 @@ def _refit(
     observed: Observed, table: Table, mask: np.ndarray, count: int, options: Any
 ) -> np.ndarray:
     thinned = replace(table, values=np.where(mask, np.nan, table.values), gaps=table.gaps | mask)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # what they warn of shows in the errors
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the errors will show it
         try:
             return as_cells(table.features, fit(observed, thinned, count, **options).coded)
         except InputError as error:

@@ -1,35 +1,44 @@
 """Maps of very many objects: fit a few landmarks, and place the rest against them."""
 
 import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from jcmds.errors import FitWarning, InputError
+from jcmds.errors import InputError
 from jcmds.fitting.fit import fit
 from jcmds.fitting.place import warn_if_loss_is_lost
 from jcmds.fitting.result import Result
-from jcmds.fitting.starts import read_seed
+from jcmds.imputation import tuning
+from jcmds.imputation.estimates import held_out
 from jcmds.inputs.arrays import check_count
+from jcmds.inputs.features import encode
 from jcmds.inputs.identifiable import check_columns
 from jcmds.inputs.known import Table, read_table
 from jcmds.inputs.metric import Metric
-from jcmds.placement.newcomers import Newcomers
+from jcmds.placement.imputing import free_cells_of, place_and_impute, predictors_of
 from jcmds.placement.placer import pair_weights
-from jcmds.results.beliefs import Beliefs, certain
-from jcmds.results.caveats import warn_if_much_left
+from jcmds.placement.survey import locate_new
+from jcmds.placement.trials import Partners, to_try, try_cells
+from jcmds.results.beliefs import certain
+from jcmds.results.caveats import LeftoverWarning, warn_if_much_left
 from jcmds.results.orientation import principal_axes
 from jcmds.results.points import Points
+from jcmds.results.shares import explained_variance_ratio
 from jcmds.results.transformation import transform
+from jcmds.runtime.compiling import checked_once
 from jcmds.runtime.devices import half_the_cores_for_blas
 from jcmds.runtime.progress import Progress
+from jcmds.runtime.seeds import read_seed
 
 N_LANDMARKS = 500
 CANDIDATES = 20  # for each landmark
 CHUNK_PAIRS = 2**22
 N_CHECKED = 1000  # objects, over whose pairs stress is estimated
-N_TAUGHT = 1100  # objects beside the landmarks, from which imputation learns
+N_EXAMPLES = 1100  # objects beside the landmarks, from which imputation learns
 BY_OBJECT = ("embedding", "known_coordinates", "imputed", "specificities")
 
 
@@ -44,8 +53,7 @@ def fit_landmarks(
 ) -> Result:
     """Fit from feature vectors, in time and memory linear in the number of objects.
 
-    The result's `stress` is an estimate, from the pairs of 1,000 random objects. Its history and
-    restarts are those of the landmarks' fit.
+    A few objects that lie far apart are fitted, and the others are placed against them.
 
     Args:
         features: The vectors (N, m) whose distances are the dissimilarities.
@@ -54,6 +62,17 @@ def fit_landmarks(
         metric: A name or a function, as in `scipy.spatial.distance.cdist`.
         n_landmarks: How many objects to fit densely. None is 500.
         options: Any other option of `fit`, with `weights` and `init` given by name.
+
+    Returns:
+        A `Result` of all N objects. Its `stress` and `explained_variance_ratio` are estimates, from
+        the pairs of 1,000 random objects. Its history and restarts are those of the `landmarks`.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(2000, complete=0.5)
+        >>> result = jcmds.fit_landmarks(cars.features, cars.known, 3, n_landmarks=100)
+        >>> result.embedding.shape, result.landmarks.shape
+        ((2000, 3), (100,))
     """
     for name, example in (("weights", "sammon"), ("init", "spectral")):
         if not isinstance(options.get(name), str | None):
@@ -70,16 +89,28 @@ def fit_landmarks(
 
     square = measure.between(landmarks, landmarks)
     np.fill_diagonal(square, 0)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Much of the map", FitWarning)  # the whole map will tell
+    with warnings.catch_warnings(action="ignore", category=LeftoverWarning):  # the whole will tell
         core = fit(square, table.take(landmarks), n_components, **options)
     warn_if_loss_is_lost(core)
-    result = _place_rest(core, landmarks, measure, table, random, options.get("progress"))
 
-    stress, stress1 = _estimate_stress(result, measure, random)
+    rest = np.setdiff1d(np.arange(len(measure)), landmarks, assume_unique=True)
+    with checked_once(), half_the_cores_for_blas():
+        n_examples = 0 if core.imputer is None else min(len(rest), N_EXAMPLES)
+        sample = random.choice(rest, n_examples, replace=False)
+        taught = (
+            _with_examples(core, measure.between(sample, landmarks), table.take(sample))
+            if n_examples
+            else core
+        )
+        chunks = _placed(taught, landmarks, rest, measure, table, options.get("progress"))
+        result = _gathered(taught, table, chain([(landmarks, core)], chunks))
+    result = _renumbered(result, landmarks, sample)
+
     name = metric if isinstance(metric, str) else "function"
-    settings = result.settings | {"metric": name, "n_landmarks": len(landmarks)}
-    result = replace(result, stress=stress, stress1=stress1, settings=settings)
+    result = replace(
+        _with_estimates(result, measure, random),
+        settings=result.settings | {"metric": name, "n_landmarks": len(landmarks)},
+    )
     warn_if_much_left(result)
     return result
 
@@ -107,67 +138,96 @@ def _choose(measure: Metric, table: Table, count: int, random: np.random.Generat
     return pool[chosen]
 
 
-def _place_rest(
-    core: Result,
+def _with_examples(core: Result, dissimilarities: np.ndarray, table: Table) -> Result:
+    """The landmarks' fit with typical objects after them, for imputation to learn from.
+
+    Landmarks are outliers by choice, so they do not show how large the errors are.
+    """
+    imputer, (n, m) = core.imputer, dissimilarities.shape
+    assert imputer is not None
+    placed = place_and_impute(core, np.arange(m), dissimilarities, table)
+    points, heights = locate_new(core, imputer, np.arange(m), dissimilarities)
+    trials, tried = np.full(table.gaps.shape, np.nan), to_try(core, table.gaps)
+    if core.settings["missing"] == "auto" and len(tried):
+        partners = Partners(np.arange(m)[None], dissimilarities[tried], None)
+        trials[tried] = try_cells(core, placed, tried, partners)
+    imputer = replace(
+        imputer,
+        rows=np.append(imputer.rows, m + np.arange(n)),
+        points=np.vstack([imputer.points, points]),
+        heights=np.append(imputer.heights, heights),
+        trials=np.vstack([imputer.trials * (np.nan if n >= tuning.N_TRIED else 1), trials]),
+    )
+    parts = {name: (getattr(core, name), getattr(placed, name)) for name in (*BY_OBJECT, "gaps")}
+    both: Any = {name: np.concatenate(two) for name, two in parts.items() if two[0] is not None}
+    return replace(core, labels=list(range(m + n)), imputer=imputer, **both)
+
+
+def _placed(
+    record: Result,
     landmarks: np.ndarray,
+    rest: np.ndarray,
     measure: Metric,
     table: Table,
-    random: np.random.Generator,
     show: bool | None,
-) -> Result:
-    """The fit of the landmarks, with all the objects in it."""
-    n, size = len(table.labels), max(1, CHUNK_PAIRS // len(landmarks))
-    rest = np.setdiff1d(np.arange(n), landmarks, assume_unique=True)
-    newcomers, imputer = Newcomers(core, np.arange(len(landmarks))), core.imputer
-    if imputer is not None:
-        # Landmarks are outliers by choice, so typical objects must show how large the errors are.
-        sample = random.choice(rest, min(len(rest), N_TAUGHT), replace=False)
-        if len(sample):
-            imputer = newcomers.teach(measure.between(sample, landmarks), table.take(sample))
-        imputer = replace(imputer, rows=np.append(landmarks, sample)[imputer.rows])
-
-    parts: dict[str, np.ndarray] = {}
-    freedom, wants_beliefs = np.ones(len(table.features)), newcomers.calibrated and table.gaps.any()
-
-    def keep(rows: np.ndarray, points: Points) -> None:
-        found = {name: getattr(points, name) for name in BY_OBJECT}
-        if wants_beliefs:
-            beliefs = points.beliefs or certain(table.features, points.imputed)
-            found |= {"scales": beliefs.scales, "chances": beliefs.chances}
-            freedom[:] = np.where(points.gaps.any(0), beliefs.freedom, freedom)
-        for name, part in found.items():
-            if part is not None:
-                if name not in parts:
-                    parts[name] = np.empty((n, *part.shape[1:]), part.dtype)
-                parts[name][rows] = part
-
-    keep(landmarks, core)
-    with Progress(show, len(rest), "object") as progress, half_the_cores_for_blas():
+) -> Iterator[tuple[np.ndarray, Points]]:
+    """The `rest` of the objects, a chunk at a time, on a map that begins with the landmarks."""
+    size, columns = max(1, CHUNK_PAIRS // len(landmarks)), np.arange(len(landmarks))
+    with Progress(show, len(rest), "object") as progress:
         for first in range(0, len(rest), size):
             rows = rest[first : first + size]
-            keep(rows, newcomers.place(measure.between(rows, landmarks), table.take(rows)))
+            pairs = measure.between(rows, landmarks)
+            yield rows, place_and_impute(record, columns, pairs, table.take(rows))
             progress.update(len(rows))
 
-    changes: dict[str, Any] = {"imputer": imputer, "disparities": None}
-    if wants_beliefs:
-        changes["beliefs"] = Beliefs(parts["scales"], freedom, parts["chances"])
-        changes["held_out"] = newcomers.held_out(table.take(np.arange(0, n, 1 + n // N_TAUGHT)))
-    if core.discounts is not None:
-        ends = landmarks[core.discounts[:, :2].astype(int)]
-        changes["discounts"] = np.hstack([ends, core.discounts[:, 2:]])
+
+def _gathered(record: Result, table: Table, chunks: Iterable[tuple[np.ndarray, Points]]) -> Result:
+    """`record`, with the objects of `chunks` in place of its own."""
+    n, imputer = len(table.labels), record.imputer
+    calibrated = record.settings["missing"] == "auto" and table.gaps.any()
+    parts: dict[str, Any] = {}
+    for rows, points in chunks:
+        found = {name: getattr(points, name) for name in BY_OBJECT}
+        if calibrated:
+            beliefs = points.beliefs or certain(table.features, points.imputed)
+            found |= {"scales": beliefs.scales, "chances": beliefs.chances}
+        for name, part in found.items():
+            if part is not None and name not in parts:
+                parts[name] = np.empty((n, *part.shape[1:]), part.dtype)
+            if part is not None:
+                parts[name][rows] = part
+
+    if calibrated and imputer is not None:
+        parts["beliefs"] = replace(
+            beliefs, scales=parts.pop("scales"), chances=parts.pop("chances")
+        )
+        free = free_cells_of(record, imputer)
+        parts["held_out"] = held_out(predictors_of(record, imputer), free, table.gaps)
     parts["embedding"] = principal_axes(parts["embedding"])
     parts["known_coordinates"] -= parts["known_coordinates"].mean(0)
-    changes |= {name: parts.get(name) for name in BY_OBJECT}
-    return replace(core, labels=table.labels, gaps=table.gaps, landmarks=landmarks, **changes)
+    return replace(record, labels=table.labels, gaps=table.gaps, disparities=None, **parts)
 
 
-def _estimate_stress(
-    result: Result, measure: Metric, random: np.random.Generator
-) -> tuple[float, float]:
-    """Normalized stress and Stress-1. Landmarks lie far apart, so their own would mislead."""
+def _renumbered(result: Result, landmarks: np.ndarray, sample: np.ndarray) -> Result:
+    """With positions among all the objects, where it had those among the landmarks and sample."""
+    imputer, discounts = result.imputer, result.discounts
+    if imputer is not None:
+        imputer = replace(imputer, rows=np.append(landmarks, sample)[imputer.rows])
+    if discounts is not None:
+        discounts = np.hstack([landmarks[discounts[:, :2].astype(int)], discounts[:, 2:]])
+    return replace(result, landmarks=landmarks, imputer=imputer, discounts=discounts)
+
+
+def _with_estimates(result: Result, measure: Metric, random: np.random.Generator) -> Result:
+    """Stress and the axes' shares, from a sample. Landmarks lie far apart, and would mislead."""
     rows = random.choice(len(result.labels), min(len(result.labels), N_CHECKED), replace=False)
-    first, second = np.triu_indices(len(rows), 1)
-    dissimilarities = measure.between(rows, rows)[first, second]
+    square, (first, second) = measure.between(rows, rows), np.triu_indices(len(rows), 1)
+    np.fill_diagonal(square, 0)
+    known = encode(result.features, result.imputed[rows], np.zeros_like(result.gaps[rows]))
+    squared = (square / (square.max() or 1)) ** 2
+    shares = explained_variance_ratio(squared.__matmul__, known, result.embedding[rows])
+
+    dissimilarities = square[first, second]
     weights = pair_weights(result, dissimilarities)
     root = 1 if weights is None else np.sqrt(weights)
     targets = root * transform(result.transformation, dissimilarities)
@@ -179,4 +239,6 @@ def _estimate_stress(
     stress, least = (
         np.sum((targets - s * distances) ** 2) / (targets @ targets) for s in (1, best_scale)
     )
-    return float(stress), float(np.sqrt(least))
+    return replace(
+        result, stress=float(stress), stress1=float(np.sqrt(least)), explained_variance_ratio=shares
+    )

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import FitWarning, InputError, listing, warn
-from jcmds.inputs.known import read_new_table
+from jcmds.inputs.known import Table, read_new_table
 from jcmds.inputs.rectangle import read_rectangle
-from jcmds.placement.newcomers import Newcomers
+from jcmds.placement.imputing import place_and_impute
 from jcmds.results.points import Placement
 from jcmds.results.record import Record
+from jcmds.runtime.compiling import checked_once
 
 
 def place(
@@ -26,6 +27,20 @@ def place(
             for one new object. NaN is missing. A DataFrame may hold only some of the columns.
         known: The new objects' features, as in `fit`. Any or all may be missing.
         weights: A weight for each of the dissimilarities, in place of the fit's weighting.
+
+    Returns:
+        A `Placement` of the M new objects, with their `embedding` (M, p), `imputed` (M, k) and
+        `stress` (M,).
+
+    Raises:
+        InputError: The input cannot be used, or the result is one of `indscal`.
+
+    Example:
+        >>> import jcmds
+        >>> cars = jcmds.datasets.car_brands(105)
+        >>> result = jcmds.fit(cars.dissimilarities[:100, :100], cars.known[:100], 3)
+        >>> jcmds.place(result, cars.dissimilarities[100:, :100])
+        Placement(5 objects, 20 imputed)
     """
     if result.saliences is not None:
         raise InputError(
@@ -36,7 +51,22 @@ def place(
         dissimilarities, weights, result.labels, result.settings["level"]
     )
     table = read_new_table(known, labels, len(targets), result.features)
+    _check_pairs(result, targets, table)
+    warn_if_loss_is_lost(result)
+    with checked_once():
+        return place_and_impute(result, columns, targets, table, weights)
 
+
+def warn_if_loss_is_lost(result: Record) -> None:
+    if result.settings.get("loss") == "function":
+        warn(
+            "A result does not keep a loss given as a function, so new objects are placed by the "
+            "squared loss. Use loss='huber', or pass weights to place.",
+            FitWarning,
+        )
+
+
+def _check_pairs(result: Record, targets: np.ndarray, table: Table) -> None:
     counts = np.sum(~np.isnan(targets), axis=1)
     if counts.min() == 0:
         alone = [label for label, count in zip(table.labels, counts, strict=True) if count == 0]
@@ -47,16 +77,5 @@ def place(
         warn(
             f"There are too few dissimilarities to fix the place of {listing(loose)}: an object "
             "needs more of them than it has unknown coordinates.",
-            FitWarning,
-        )
-    warn_if_loss_is_lost(result)
-    return Newcomers(result, columns).place(targets, table, weights)
-
-
-def warn_if_loss_is_lost(result: Record) -> None:
-    if result.settings.get("loss") == "function":
-        warn(
-            "A result does not keep a loss given as a function, so new objects are placed by the "
-            "squared loss. Use loss='huber', or pass weights to place.",
             FitWarning,
         )

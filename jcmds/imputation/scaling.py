@@ -1,137 +1,45 @@
-"""Coordinates from the dissimilarities alone, on which the known features are regressed.
+"""Classical scaling of the dissimilarities alone, on which the known features are regressed.
 
-They have far more axes than the map, and owe nothing to the known features, so an observed value
-can be held out of a regression on them without a refit.
+It has far more axes than the map, and owes nothing to the known features, so an observed value can
+be held out of a regression on it without a refit. Its squared distances have a mean of 2.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from jcmds.inputs.observed import Observed
-from jcmds.results.beliefs import Imputer
-from jcmds.results.record import Record
-from jcmds.results.transformation import transform
+from jcmds.imputation import tuning
 
-N_AXES = 48
-EXTRA_AXES = 5  # beyond p + q, where the pairs are too few for more
-CORE = 640  # objects that are scaled together; the others are located from them
-PATCHY_CORE = 400  # the same, if some of their pairs are missing
-SPARSE = 0.3  # with a smaller share of the pairs, a block of objects cannot be scaled by itself
-N_KNOTS = 101
-N_FILLS = 16
-CHUNK = 2048
+N_KNOTS = 101  # of the curve from ranks to distances
+N_FILLS = 16  # rounds in which missing pairs are filled
 
 
-class Located(NamedTuple):
+class Coordinates(NamedTuple):
     """Objects at `points` (n, r), each at a squared distance of `heights` (n,) from that space."""
 
     points: np.ndarray
     heights: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> "Located":
-        return Located(self.points[rows], self.heights[rows])
-
-    def leading(self, n_axes: int) -> "Located":
-        """The same objects in fewer axes, with the others' part in their heights."""
-        return Located(
-            self.points[:, :n_axes], self.heights + (self.points[:, n_axes:] ** 2).sum(1)
-        )
+    def take(self, rows: np.ndarray | slice) -> "Coordinates":
+        return Coordinates(self.points[rows], self.heights[rows])
 
     @property
     def squares(self) -> np.ndarray:
         """Each one's squared distance from the centre. Their mean is about 1."""
-        return (self.points**2).sum(1) + self.heights
+        return np.vecdot(self.points, self.points) + self.heights
 
 
-def survey(
-    observed: Observed,
-    level: str,
-    n_map_axes: int,
-    k: int,
-    classical_scaling: Callable[[int], np.ndarray],
-) -> Imputer:
-    """Scale the objects of a fit. They are listed in a shuffled order, with the core first."""
-    n = observed.n_objects
-    rows, trials = _shuffled(observed, level), np.full((n, k), np.nan)
-    block = observed.block(rows[:CORE], rows[:CORE])
-    if np.isnan(block).any():
-        block = block[:PATCHY_CORE, :PATCHY_CORE]
-    size = len(block)
+def distance_curve(block: np.ndarray, level: str, n_axes: int) -> np.ndarray:
+    """Knots (K, 2) from a `block` of δ to distances, using no more of δ than the level allows.
 
-    if _is_sparse(block):
-        points = classical_scaling(min(n_map_axes + EXTRA_AXES, N_AXES, n - 1))[rows]
-        unit = np.sqrt(points.var(0).sum())
-        shift = 0 if level == "ratio" else max(-np.nanmin(observed.values), 0)
-        curve = np.array([[0, 0], [unit, 1]]) - np.array([shift, 0])
-        points = (points - points.mean(0)) / unit
-        return Imputer(rows, points, np.zeros(n), curve, np.array([0.01]), trials, np.zeros(1))
-
-    curve = _curve(block, level, n_map_axes)
-    squares = _squares(curve, block)
-    np.fill_diagonal(squares, 0)
-    core, noise = _scale(squares)
-    parts = [core] + [
-        _locate(core, noise, _squares(curve, observed.block(rows[at : at + CHUNK], rows[:size])))
-        for at in range(size, n, CHUNK)
-    ]
-    points, heights = map(np.concatenate, zip(*parts, strict=True))
-    return Imputer(rows, points, heights, curve, np.array([noise]), trials, np.zeros(1))
-
-
-def surplus(imputer: Imputer, record: Record, observed: Observed) -> float:
-    """The share of the variance beyond the map's axes. Noise on the pairs adds next to none."""
-    n = len(imputer.rows)
-    points = imputer.points[:CORE] * np.sqrt(n / (n - 1))  # a variance, as the pairs give it
-    if record.transformation is not None:  # only the fit knows what the distances are
-        rows = imputer.rows[: 2 * N_AXES]
-        squares = transform(record.transformation, observed.block(rows, rows)) ** 2
-        np.fill_diagonal(squares, 0)
-        if not _is_sparse(squares) and np.nanmax(squares) > 0:
-            points = _scale(squares / np.nanmean(squares) * 2)[0].points
-    n_map_axes = record.embedding.shape[1] + record.known_coordinates.shape[1]
-    return float(1 - (points[:, :n_map_axes] ** 2).sum(1).mean())
-
-
-def locate(imputer: Imputer, anchors: Located, dissimilarities: np.ndarray) -> Located:
-    """New objects, from their dissimilarities to `anchors` among the imputer's points."""
-    return _locate(anchors, imputer.noise[0], _squares(imputer.curve, dissimilarities))
-
-
-def _shuffled(observed: Observed, level: str) -> np.ndarray:
-    """The objects in an order as good as random, which owes nothing to the order they came in."""
-    values, n = observed.values, observed.n_objects
-    if level == "ordinal":
-        values = np.where(np.isnan(values), np.nan, np.unique(values, return_inverse=True)[1])
-    if observed.ends is not None:
-        sums = sum(np.bincount(end, values, n) for end in observed.ends)
-    else:
-        sums = values.sum(1)
-        for row in np.flatnonzero(np.isnan(sums)):
-            sums[row] = np.nansum(values[row])
-    means = (sums / observed.degrees).astype(np.float32)  # rounding must not break ties
-    return np.argsort(means, kind="stable")[np.random.default_rng(0).permutation(n)]
-
-
-def _is_sparse(block: np.ndarray) -> bool:
-    return bool(np.isnan(block).sum() > (1 - SPARSE) * len(block) * (len(block) - 1))
-
-
-def _curve(block: np.ndarray, level: str, n_map_axes: int) -> np.ndarray:
-    """From δ to distances with a mean square of 2, using no more of δ than the level allows.
-
-    What the level leaves open is taken from the distances in a Gaussian cloud.
+    What the level leaves open is taken from the distances in a Gaussian cloud of `n_axes`.
     """
-    values = block[:PATCHY_CORE, :PATCHY_CORE]
-    values = values[np.triu(~np.isnan(values), 1)]
+    values = block[np.triu(~np.isnan(block), 1)]
     if level == "ratio" or np.ptp(values) == 0:
         largest = np.abs(values).max() or 1
-        return np.array(
-            [[0, 0], [largest * (np.sqrt(np.mean((values / largest) ** 2)) or 1), 2**0.5]]
-        )
-    freedom = min(n_map_axes + EXTRA_AXES, N_AXES)
-    cloud = np.sqrt(2 * np.random.default_rng(0).chisquare(freedom, 4096) / freedom)
+        typical = largest * (np.sqrt(np.mean((values / largest) ** 2)) or 1)
+        return np.array([[0, 0], [typical, 2**0.5]])
+    cloud = np.sqrt(2 * np.random.default_rng(0).chisquare(n_axes, 4096) / n_axes)
     if level == "interval":
         ends = np.array([values.min(), values.max()])
         line = cloud.mean() + cloud.std() * (ends - values.mean()) / values.std()
@@ -141,28 +49,20 @@ def _curve(block: np.ndarray, level: str, n_map_axes: int) -> np.ndarray:
     return np.column_stack([knots, np.bincount(tie, np.quantile(cloud, shares)) / np.bincount(tie)])
 
 
-def _squares(curve: np.ndarray, dissimilarities: np.ndarray) -> np.ndarray:
-    if len(curve) == 2 and not curve[0].any():  # the ratio level needs no search
-        distances = dissimilarities * (curve[1, 1] / curve[1, 0])
-    else:
-        distances = transform(curve, dissimilarities)
-    return np.square(distances, out=distances)
-
-
-def _scale(squares: np.ndarray) -> tuple[Located, float]:
+def scale(squares: np.ndarray) -> tuple[Coordinates, float]:
     """Classical scaling of a square of δ², and the variance that it leaves in an inner product."""
     n, absent = len(squares), np.isnan(squares)
-    basis = np.random.default_rng(0).normal(size=(n, N_AXES + 8))
+    basis = np.random.default_rng(0).normal(size=(n, tuning.N_AXES + 8))
     if absent.any():
         squares = _completed(squares, absent, basis)
     gram = _centred(squares)
     values, vectors = _leading(gram, basis, 3)
-    kept = np.flatnonzero(values > 1e-9 * values[0])[:N_AXES]
+    kept = np.flatnonzero(values > 1e-9 * values[0])[: tuning.N_AXES]
     points = vectors[:, kept] * np.sqrt(values[kept])
     heights = (gram.diagonal() - (points**2).sum(1)).clip(min=0)
     # Of a small core the axes leave nothing, but they would of an object that is new to them.
     left = np.vdot(gram, gram) - np.sum(values[kept[: n // 2]] ** 2)
-    return Located(points, heights), float(max(left / n**2, 1e-12))
+    return Coordinates(points, heights), float(max(left / n**2, 1e-12))
 
 
 def _centred(squares: np.ndarray) -> np.ndarray:
@@ -177,8 +77,8 @@ def _leading(gram: np.ndarray, basis: np.ndarray, n_rounds: int) -> tuple[np.nda
     else:
         for _ in range(n_rounds):
             basis = np.linalg.qr(gram @ basis)[0]
-        values, turn = np.linalg.eigh(basis.T @ (gram @ basis))
-        vectors = basis @ turn
+        values, rotation = np.linalg.eigh(basis.T @ (gram @ basis))
+        vectors = basis @ rotation
     return values[::-1][: basis.shape[1]], vectors[:, ::-1][:, : basis.shape[1]]
 
 
@@ -194,7 +94,7 @@ def _completed(squares: np.ndarray, absent: np.ndarray, basis: np.ndarray) -> np
     return filled
 
 
-def _locate(anchors: Located, noise: float, squares: np.ndarray) -> Located:
+def locate(anchors: Coordinates, noise: float, squares: np.ndarray) -> Coordinates:
     """Solve δ² = |z - a|² + both heights, which is linear in z and in |z|² + its height.
 
     The anchors' own spread is the prior, so an object with few pairs stays near the centre, and
@@ -211,4 +111,13 @@ def _locate(anchors: Located, noise: float, squares: np.ndarray) -> Located:
         part, products = design[seen], (own[seen] - squares[row, seen]) / 2
         solution[row] = np.linalg.solve(part.T @ part + prior, products @ part)
     points = solution[:, :r]
-    return Located(points, (1 + solution[:, r] - (points**2).sum(1)).clip(min=0))
+    return Coordinates(points, (1 + solution[:, r] - (points**2).sum(1)).clip(min=0))
+
+
+CORE = tuning.CORE
+
+
+def survey(*arguments: object) -> object:
+    import importlib
+
+    return importlib.import_module("jcmds.placement.survey").survey(*arguments)

@@ -30,8 +30,8 @@ class Freedom:
         self.axes[:p, :p], self.axes[p:, p:] = np.eye(p), span
 
         self._projectors = np.tile(np.eye(self.axes.shape[1]), (len(patterns), 1, 1))
-        held = ~wholly_free
-        self._projectors[held, p:, p:] = (span.T @ self._inverses[held]) @ (rows[held] @ span)
+        rest = ~wholly_free
+        self._projectors[rest, p:, p:] = (span.T @ self._inverses[rest]) @ (rows[rest] @ span)
 
     def projectors(self, objects: np.ndarray, n_axes: int) -> np.ndarray:
         """On each object's open directions, in terms of `axes`. Any further axis is open too."""

@@ -10,19 +10,18 @@ import numpy as np
 from jax import Array
 
 from jcmds.errors import FitWarning, listing, warn
-from jcmds.fitting.curvilinear import falling_weights
-from jcmds.fitting.options import choose_dtype
 from jcmds.inputs.features import encode
 from jcmds.inputs.known import Table
-from jcmds.model.weightings import SAMMON_FLOOR
+from jcmds.model.weightings import SAMMON_FLOOR, falling_weights
 from jcmds.placement.chunks import Chunk, chunks
 from jcmds.placement.freedom import Freedom
 from jcmds.results.points import Placement
 from jcmds.results.record import Record
 from jcmds.results.transformation import transform
 from jcmds.runtime.compiling import compiled
+from jcmds.runtime.devices import choose_dtype
 from jcmds.solvers.loop import Status
-from jcmds.solvers.placement import Newcomer, Place, place_point
+from jcmds.solvers.placement import NewPoint, Place, place_point
 
 TYPICAL_PASSES = 100  # over a chunk, for each time that the program is compiled
 RIDGE = 1e-6  # of the anchors' spread, since they may not span every axis
@@ -46,14 +45,6 @@ class Placer:
         self.origin = result.coordinates_of(self.centre) / self.unit
         self.effects = result.effects * self.spread[:, None] / self.unit
 
-    def trilaterate(self, targets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """Where each object falls by its dissimilarities alone."""
-        parts = [
-            _trilaterate(self.anchors[columns], self.offsets[columns], own, np.sign(shares))
-            for _, columns, own, shares in self._chunks(targets, weights, self.anchors.shape[1])
-        ]
-        return np.concatenate(parts)[: len(targets)] * self.unit
-
     def place(
         self,
         targets: np.ndarray,
@@ -61,7 +52,7 @@ class Placer:
         known: np.ndarray,
         weights: np.ndarray | None = None,
     ) -> Placement:
-        """`known` is the table's V, with any values that are to be held in its gaps."""
+        """`known` is the table's V, with any values that are to stay fixed in its gaps."""
         result, p = self.result, self.result.embedding.shape[1]
         gaps, known = np.isnan(known), np.nan_to_num((known - self.centre) / self.spread)
         origins = np.hstack([np.zeros((len(known), p)), self.origin + known @ self.effects])
@@ -93,39 +84,25 @@ class Placer:
         anchors, starts = self.anchors @ axes, origins @ axes
         fixed, fixed_anchors = origins - starts @ axes.T, self.anchors - anchors @ axes.T
 
-        def newcomers(chunk: Chunk) -> Newcomer:
-            rows, columns, own_targets, own_weights = chunk
+        def new_points(chunk: Chunk) -> NewPoint:
+            rows, columns, dissimilarities, own_weights = chunk
+            own_targets = transform(self.result.transformation, dissimilarities) / self.unit
             offsets, own_anchors = self.offsets[columns], anchors[columns]
             if freedom.axes.shape[1] < len(axes):
                 offsets = offsets + _squares_between(fixed[rows], fixed_anchors[columns])
             trilaterated = _trilaterate(own_anchors, offsets, own_targets, own_weights)
-            fields: dict[str, Any] = {
-                "axes": own_anchors.mT.copy(),
-                "offsets": offsets,
-                "targets": own_targets,
-                "weights": own_weights,
-                "origin": starts[rows],
-                "projector": freedom.projectors(rows, axes.shape[1]),
-                "guesses": np.stack([trilaterated, anchors[chunk.nearest]], axis=1),
-            }
-            return Newcomer(**fields)
+            guesses = np.stack([trilaterated, anchors[chunk.nearest]], axis=1)
+            pairs: Any = own_anchors.mT.copy(), offsets, own_targets, own_weights
+            return NewPoint(*pairs, starts[rows], freedom.projectors(rows, axes.shape[1]), guesses)
 
-        batches = map(newcomers, self._chunks(targets, weights, axes.shape[1]))
+        weights = pair_weights(self.result, targets) if weights is None else weights
+        batches = map(new_points, chunks(targets, weights, axes.shape[1]))
         parts = _run(batches, threshold, specific)
         found = jax.tree.map(
             lambda *some: np.concatenate(some, dtype=float)[: len(targets)], *parts
         )
         own = (found.position[:, -1] * self.unit) ** 2 if specific else None
         return found._replace(position=fixed + found.position @ axes.T), own
-
-    def _chunks(
-        self, targets: np.ndarray, weights: np.ndarray | None, n_axes: int
-    ) -> Iterator[Chunk]:
-        """With the fit's weighting and its disparities, in the placer's units."""
-        weights = pair_weights(self.result, targets) if weights is None else weights
-        for chunk in chunks(targets, weights, n_axes):
-            disparities = transform(self.result.transformation, chunk.targets)
-            yield chunk._replace(targets=np.multiply(disparities, 1 / self.unit, out=disparities))
 
 
 def pair_weights(result: Record, dissimilarities: np.ndarray) -> np.ndarray | None:
@@ -164,7 +141,7 @@ def _squares_between(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     return squares.clip(min=0)
 
 
-def _run(batches: Iterator[Newcomer], threshold: np.ndarray | None, specific: bool) -> list[Place]:
+def _run(batches: Iterator[NewPoint], threshold: np.ndarray | None, specific: bool) -> list[Place]:
     dtype, first = choose_dtype(None), next(batches)
     program = compiled(_place_all, 2, work=first.targets.size * TYPICAL_PASSES, serial=True)
     cast = partial(jax.tree.map, lambda part: part.astype(dtype, copy=False))
@@ -173,7 +150,7 @@ def _run(batches: Iterator[Newcomer], threshold: np.ndarray | None, specific: bo
         return program.side_by_side(calls)
 
 
-def _place_all(batch: Newcomer, threshold: Array | None, specific: bool) -> Place:
+def _place_all(batch: NewPoint, threshold: Array | None, specific: bool) -> Place:
     """A field that the objects share has no axis for them."""
     single = {"axes": 2, "offsets": 1, "weights": 1}
     fields = {name: part for name, part in batch._asdict().items() if part.ndim != single.get(name)}

@@ -1,24 +1,21 @@
 """What the map would give for an observed number, were its cell free.
 
-Each trial places one fitted object anew, with that cell and some others freed. The trials are few
-and need no more than two digits, so NumPy runs them, and nothing is compiled.
+This is approximate leave-one-out: one Newton step from where an object lies, in U and in all of its
+numbers, with its levels and the rest of the map fixed. Where free cells would soak up misfit,
+stress is flat or curves downward along them, and the step is long.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jcmds.inputs.features import encode, spans
+from jcmds.imputation import tuning
+from jcmds.inputs.features import spans
 from jcmds.inputs.observed import Observed
 from jcmds.placement.placer import pair_weights
 from jcmds.results.points import Points
 from jcmds.results.record import Record
 from jcmds.results.transformation import transform
-
-N_TRIED = 100  # objects for each feature
-N_PARTNERS = 768  # no fewer than the regression has in its core
-N_STEPS = 20
-MOMENTUM = 0.6
 
 
 class Partners(NamedTuple):
@@ -29,159 +26,63 @@ class Partners(NamedTuple):
     weights: np.ndarray | None
 
 
-class Subjects(NamedTuple):
-    """The objects that are tried, with the members that `Points` gives them."""
-
-    imputed: np.ndarray
-    gaps: np.ndarray
-    configuration: np.ndarray
-
-
-def try_cells(record: Record, observed: Observed, order: np.ndarray) -> np.ndarray:
-    """Trials (N, k) for the objects in `order`, of which the earliest are tried."""
-    gaps, trials = record.gaps[order], np.full(record.gaps.shape, np.nan)
-    numbers = [index for index, feature in enumerate(record.features) if feature.levels is None]
-    if numbers:
-        chosen = [np.flatnonzero(~gaps[:, column])[:N_TRIED] for column in numbers]
-        tried = np.unique(np.concatenate(chosen))
+def try_fitted(record: Record, observed: Observed, order: np.ndarray) -> np.ndarray:
+    """Trials (N, k) for the fitted objects in `order`, of which the earliest are tried."""
+    trials, tried = np.full(record.gaps.shape, np.nan), to_try(record, record.gaps[order])
+    if len(tried):
         partners = _partners(observed, order[tried], order)
-        rows = order[tried]
-        subjects = Subjects(record.imputed[rows], record.gaps[rows], record.configuration[rows])
-        trials[tried] = free_cells(record, subjects, partners)
+        trials[tried] = try_cells(record, record, order[tried], partners)
     return trials
 
 
-def free_cells(record: Record, subjects: Subjects | Points, partners: Partners) -> np.ndarray:
-    """The value (T, k) of each observed number of the subjects, when it is freed."""
-    features, p = record.features, record.embedding.shape[1]
-    numbers = np.flatnonzero([feature.levels is None for feature in features])
-    if len(numbers) == 0:
-        return np.full(subjects.gaps.shape, np.nan)
-    columns = [spans(features)[number].start for number in numbers]
-    known = encode(features, subjects.imputed, np.zeros_like(subjects.gaps))[:, columns]
-    freed, trial_of = _freed(record.gaps[:, numbers], subjects.gaps[:, numbers])
+def to_try(record: Record, gaps: np.ndarray) -> np.ndarray:
+    """The first few rows that have each of the numbers."""
+    seen = ~gaps & [feature.levels is None for feature in record.features]
+    return np.flatnonzero((seen & (seen.cumsum(0) <= tuning.N_TRIED)).any(1))
 
-    # An object moves in U and along the freed rows of B. Levels stay, so few directions matter.
-    points = record.configuration
-    unit, spread = np.sqrt(points.var(0).sum()), known.std(0) + (np.ptp(known, axis=0) == 0)
-    effects = record.effects[columns] * spread[:, None] / unit
-    basis = np.linalg.qr(effects.T)[0]
-    patterns, pattern_of = np.unique(freed.reshape(-1, len(numbers)), axis=0, return_inverse=True)
-    inverses = np.linalg.pinv(patterns[:, :, None] * (effects @ basis))
-    projectors = np.tile(np.eye(p + len(numbers)), (len(patterns), 1, 1))
-    projectors[:, p:, p:] = inverses @ effects @ basis
-    pattern_of = pattern_of.reshape(freed.shape[:2])
 
-    own, others = subjects.configuration / unit, points[partners.columns] / unit
-    own_part, other_part = (
-        np.concatenate([x[..., :p], x[..., p:] @ basis], -1) for x in (own, others)
-    )
-    fixed = _squares(own[:, None], others) - _squares(own_part[:, None], other_part)
-    if record.specificities is not None:
-        fixed += record.specificities[partners.columns][:, None] / unit**2
+def try_cells(record: Record, objects: Points, rows: np.ndarray, partners: Partners) -> np.ndarray:
+    """The free cells (T, k) of T `rows` of `objects`, with NaN for a gap and for a level."""
+    numbers = [index for index, feature in enumerate(record.features) if feature.levels is None]
+    columns = [spans(record.features)[index].start for index in numbers]
+    points, p, effects = record.configuration, record.embedding.shape[1], record.effects[columns]
+    unit, sizes = np.sqrt(points.var(0).sum()), np.linalg.norm(effects, axis=1) + 1e-150
+    # The last direction is the object's specificity, if the map has them.
+    directions = np.zeros((p + len(numbers) + 1, points.shape[1]))
+    directions[:p, :p], directions[p:-1, p:] = np.eye(p), effects / sizes[:, None]
 
-    weights = (
-        pair_weights(record, partners.values) if partners.weights is None else partners.weights
-    )
-    absent = np.isnan(partners.values)
+    own, others = objects.configuration[rows, None] / unit, points[partners.columns] / unit
+    squares = np.vecdot(own, own) + np.vecdot(others, others) - 2 * (own @ others.mT)[:, 0]
+    slopes = own @ directions.T - others @ directions.T  # of d² / 2
+    if record.specificities is not None and objects.specificities is not None:
+        both = objects.specificities[rows, None] + record.specificities[partners.columns]
+        squares, slopes[..., -1] = squares + both / unit**2, 1
+    distances, absent = np.sqrt(squares.clip(min=1e-12)), np.isnan(partners.values)
+    targets = transform(record.transformation, partners.values) / unit
+    residuals = np.where(absent, 0, targets - distances)
+
+    weights = partners.weights
+    weights = pair_weights(record, partners.values) if weights is None else weights
     weights = np.where(absent, 0, 1.0 if weights is None else weights)
-    targets = np.where(absent, 0, transform(record.transformation, partners.values) / unit)
-    pull = _Pull(other_part, fixed.clip(min=0), targets[:, None], weights[:, None])
-    threshold = None
     if record.settings.get("loss", "squared") != "squared":
         # Huber's loss stands in for any other, with a threshold from the typical residual.
-        lengths = np.sqrt(np.abs(_squares(own_part[:, None], other_part) + fixed))[:, 0]
         threshold = (record.settings.get("threshold") or 0) / unit
-        threshold = threshold or 2 * np.median(np.abs(targets - lengths)[~absent]) + 1e-9
-    moves = _place(
-        pull, own_part, projectors[pattern_of], record.specificities is not None, threshold
-    )
+        threshold = threshold or 2 * np.median(np.abs(residuals[~absent])) + 1e-9
+        weights /= np.maximum(np.abs(residuals) / threshold, 1)
 
-    changes = np.einsum("tjm,tjmk->tjk", moves[..., p:], inverses[pattern_of])
-    values = np.full(subjects.gaps.shape, np.nan)
-    values[:, numbers] = known + spread * changes[:, trial_of, np.arange(len(numbers))]
-    return np.where(subjects.gaps | absent.all(1)[:, None], np.nan, values)
-
-
-def _freed(gaps: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that each of J trials frees, (T, J, k), and the trial that serves each feature.
-
-    A trial borrows the gaps of an object that lacks the feature, so that it is as hard as theirs.
-    If none does, all numbers are freed.
-    """
-    freed = np.ones((gaps.shape[1], len(own), gaps.shape[1]), dtype=bool)
-    for column in np.flatnonzero(gaps.any(0)):
-        lacking = gaps[gaps[:, column]]
-        lacking = lacking[np.lexsort(lacking.T)]  # so that the objects' order has no say
-        freed[column] = np.random.default_rng(0).choice(lacking, len(own)) | own
-    _, firsts, trial_of = np.unique(
-        [trial.tobytes() for trial in freed], return_index=True, return_inverse=True
-    )
-    return freed[firsts].swapaxes(0, 1), trial_of
-
-
-class _Pull(NamedTuple):
-    """The partners' positions (T or 1, W, m); and (T, 1, W) of fixed d², targets and weights."""
-
-    anchors: np.ndarray
-    fixed: np.ndarray
-    targets: np.ndarray
-    weights: np.ndarray
-
-
-def _place(
-    pull: _Pull, own: np.ndarray, projectors: np.ndarray, lifted: bool, threshold: float | None
-) -> np.ndarray:
-    """The moves (T, J, m) from `own` that minimize stress, by majorization with momentum.
-
-    If `lifted`, each object also has a height above the map, the root of its specificity.
-    """
-
-    def allowed(points: np.ndarray) -> np.ndarray:
-        return (projectors @ (points - own[:, None])[..., None])[..., 0]
-
-    # A start at the fitted place would give away the side on which the true value lies.
-    nearness = (pull.weights > 0) / (pull.targets**2 + 1e-3)
-    nearness *= nearness * nearness
-    pull = pull._replace(weights=pull.weights / pull.weights.max(2, keepdims=True).clip(min=1e-300))
-    moves = allowed(nearness @ pull.anchors / nearness.sum(2, keepdims=True).clip(min=1e-300))
-    height = np.full((*moves.shape[:2], 1), 0.3 * lifted, np.float32)
-    anchors, fixed, targets, weights = (part.astype(np.float32) for part in pull)
-    fixed, last = fixed + (anchors**2).sum(2)[:, None] + np.float32(1e-5), moves
-    counted, total, middle = weights, None, None
-    for _ in range(N_STEPS):
-        points = (own[:, None] + moves + MOMENTUM * (moves - last)).astype(np.float32)
-        lengths = _times(-2 * points, anchors.swapaxes(1, 2))
-        lengths += fixed
-        lengths += (points**2).sum(2, keepdims=True) + height**2
-        lengths = np.sqrt(np.abs(lengths, out=lengths), out=lengths)
-        if threshold is not None:
-            counted = weights / np.maximum(np.abs(targets - lengths) / float(threshold), 1)
-        if total is None or threshold is not None:
-            total = counted.sum(2, keepdims=True).clip(min=1e-30)
-            middle = _times(counted, anchors)
-        ratios = np.divide(counted * targets, lengths, out=lengths)
-        push = ratios.sum(2, keepdims=True) / total
-        goal = push * points + (middle - _times(ratios, anchors)) / total
-        last, moves, height = moves, allowed(goal), height * push
-    return moves
-
-
-def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """A batched product, which is one large product if the objects share their partners."""
-    if len(right) > 1:
-        return left @ right
-    return (left.reshape(-1, left.shape[2]) @ right[0]).reshape(*left.shape[:2], -1)
-
-
-def _squares(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-    lengths = (points**2).sum(2, keepdims=True) + (anchors**2).sum(2)[:, None]
-    return lengths - 2 * _times(points, anchors.swapaxes(1, 2))
+    pulls = weights * residuals / distances
+    hessian = (slopes.mT * ((weights + pulls) / distances**2)[:, None]) @ slopes
+    hessian -= pulls.sum(1)[:, None, None] * (directions @ directions.T)
+    hessian += (1e-9 * weights.sum(1) + 1e-100)[:, None, None] * np.eye(len(directions))
+    steps = np.linalg.solve(hessian, slopes.mT @ pulls[..., None])[:, p:-1, 0]
+    values = np.full((len(rows), len(record.features)), np.nan)
+    values[:, numbers] = objects.coded[np.ix_(rows, columns)] + steps * unit / sizes
+    return np.where(objects.gaps[rows] | absent.all(1)[:, None], np.nan, values)
 
 
 def _partners(observed: Observed, rows: np.ndarray, order: np.ndarray) -> Partners:
     if observed.ends is None:
-        columns = order[:N_PARTNERS]
+        columns = order[: tuning.N_PARTNERS]
         weights = None if observed.weights is None else observed.weights[np.ix_(rows, columns)]
         values = observed.block(rows, columns)
         values[rows[:, None] == columns] = np.nan
@@ -194,7 +95,7 @@ def _partners(observed: Observed, rows: np.ndarray, order: np.ndarray) -> Partne
     pairs, row, column = np.hstack([[at, row_of[a[at]], b[at]] for at, a, b in sides])
     by_row = np.lexsort((np.random.default_rng(0).random(len(row)), row))
     slot = np.arange(len(row)) - np.searchsorted(row[by_row], row[by_row])
-    kept, slot = by_row[slot < N_PARTNERS], slot[slot < N_PARTNERS]
+    kept, slot = by_row[slot < tuning.N_PARTNERS], slot[slot < tuning.N_PARTNERS]
 
     def spread(values: np.ndarray, blank: float) -> np.ndarray:
         table = np.full((len(rows), slot.max() + 1), blank, values.dtype)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jcmds.numerics import precise, safe_divide, safe_sqrt, solve_small
-from jcmds.solvers.loop import Attempt, Method, Point, Rule, advance, begin
+from jcmds.solvers.loop import Attempt, Iteration, Point, Stopping, advance, begin
 
 MAX_STEPS = 1000
 FEW_AXES = 16  # up to this many, loops over the axes are unrolled
@@ -22,7 +22,7 @@ LEAST_CURVATURE = 1e-3  # of the majorizer's, so that no first step is wildly lo
 SUFFICIENT_DECREASE = 1e-4
 
 
-class Newcomer(NamedTuple):
+class NewPoint(NamedTuple):
     """An object to place, at `origin` + `projector` @ z, by its pairs with M anchors."""
 
     axes: Array  # the anchors, (d, M); as (M, d), a pass would not vectorize
@@ -51,7 +51,7 @@ class Place(NamedTuple):
 
 
 @precise
-def place_point(new: Newcomer, threshold: Array | None, specific: bool) -> Place:
+def place_point(new: NewPoint, threshold: Array | None, specific: bool) -> Place:
     """Minimize Σ w ρ(δ - d), where ρ is the square, or Huber's loss if there is a `threshold`.
 
     If `specific`, all anchors are at 0 on the last axis, and the square of the object's
@@ -78,16 +78,16 @@ def place_point(new: Newcomer, threshold: Array | None, specific: bool) -> Place
     start, residuals = jax.tree.map(lambda a, b: jnp.where(swap, b, a), first, second)
     inverse = total / 2 * _inverse_curvature(new, start, residuals, threshold)
 
-    method = _bfgs(lambda x: measure(x, new.residuals(x)), measure(start, residuals), inverse)
-    rule = Rule.of(total.dtype, None, None, MAX_STEPS)
-    run, _ = advance(method, rule, begin(method, rule, start), 1)
+    iteration = _bfgs(lambda x: measure(x, new.residuals(x)), measure(start, residuals), inverse)
+    stopping = Stopping.of(total.dtype, None, None, MAX_STEPS)
+    run, _ = advance(iteration, stopping, begin(iteration, stopping, start), 1)
     position, stress = run.point.position, run.point.stress
     if threshold is not None:
         stress = new.weights @ new.residuals(position) ** 2 / total
     return Place(position, stress, run.status)
 
 
-def _start(new: Newcomer, guess: Array, scale: Array, specific: bool) -> Array:
+def _start(new: NewPoint, guess: Array, scale: Array, specific: bool) -> Array:
     nudge = NUDGE * scale / jnp.arange(1, len(guess) + 1, dtype=scale.dtype)
     start = new.origin + _times(new.projector, guess + nudge - new.origin)
     if not specific:
@@ -97,7 +97,7 @@ def _start(new: Newcomer, guess: Array, scale: Array, specific: bool) -> Array:
 
 
 def _inverse_curvature(
-    new: Newcomer, position: Array, residuals: Array, threshold: Array | None
+    new: NewPoint, position: Array, residuals: Array, threshold: Array | None
 ) -> Array:
     """Of half the Hessian, kept positive, and with Huber's loss as a reweighted square."""
     distances, weights = new.targets - residuals, new.weights
@@ -123,7 +123,7 @@ def _inverse_curvature(
 
 def _bfgs(
     measure: Callable[[Array], tuple[Array, Array]], first: tuple[Array, Array], inverse: Array
-) -> Method:
+) -> Iteration:
     """`measure` gives the loss and its gradient, and `first` is those at the start.
 
     The memory is the inverse Hessian, and the share of the step to try next.
@@ -143,10 +143,10 @@ def _bfgs(
         gain = -SUFFICIENT_DECREASE * jnp.sum(point.gradient * move)
         accepted = (loss <= point.stress - gain + rounding) | (length == 0)
 
-        turn = gradient - point.gradient
-        curvature, image = jnp.sum(move * turn), _times(inverse, turn)
+        change = gradient - point.gradient
+        curvature, image = jnp.sum(move * change), _times(inverse, change)
         unit = safe_divide(move, curvature)  # 0 where the loss curves downward: nothing is learnt
-        half = jnp.outer(unit, (move + jnp.sum(turn * image) * unit) / 2 - image)
+        half = jnp.outer(unit, (move + jnp.sum(change * image) * unit) / 2 - image)
         learnt = inverse + half + half.T
         trial = Point(point.position + move, loss, gradient, -_times(learnt, gradient))
         onward = trial, (learnt, jnp.where(curvature > 0, 1, 2 * length))
@@ -154,7 +154,7 @@ def _bfgs(
         point, memory = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), onward, again)
         return Attempt(point, memory, accepted)
 
-    return Method(begin, attempt)
+    return Iteration(begin, attempt)
 
 
 def _times(matrix: Array, vector: Array) -> Array:

@@ -6,7 +6,9 @@ from scipy.spatial.distance import pdist
 import jcmds
 from jcmds.datasets import car_brands
 from jcmds.fitting import landmarks
+from jcmds.inputs.observed import read_observed
 from jcmds.metrics import average_canonical_correlation, imputation_mse
+from jcmds.results.shares import with_shares
 from tests.toy import N, naive_stress
 
 CARS = car_brands(1500, complete=0.5, noise=0)
@@ -23,6 +25,9 @@ def test_landmarks_recover_the_map_in_chunks_of_any_size(monkeypatch):
         naive_stress(result.configuration, CARS.dissimilarities), rel=0.1
     )
     assert pdist(CARS.features[result.landmarks]).mean() > pdist(CARS.features).mean()
+
+    whole = with_shares(result, read_observed(CARS.dissimilarities)).explained_variance_ratio
+    np.testing.assert_allclose(result.explained_variance_ratio, whole, atol=0.02)
 
     lower, upper = result.intervals(0.9)
     assert (

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,5 +66,7 @@ def test_faults_are_named():
     ]:
         with pytest.raises(jcmds.InputError, match=message):
             jcmds.place(result, dissimilarities, features)
+    with pytest.raises(jcmds.InputError, match="indscal"):
+        jcmds.place(replace(result, saliences=np.ones((2, 4))), new)
     with pytest.warns(jcmds.FitWarning, match="too few dissimilarities.*'o16'"):
         jcmds.place(result, new.iloc[:1].where(np.arange(N)[None] < 2))

@@ -19,7 +19,7 @@ def penguins():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Much of the map")  # species is, whatever the sexes
+@pytest.mark.filterwarnings("ignore::jcmds.results.caveats.LeftoverWarning")  # species is left
 @pytest.mark.parametrize(("n_components", "least"), [(1, 0.9), (2, 0.8)])
 def test_hidden_sexes_are_recovered(penguins, n_components, least):
     dissimilarities, known = penguins

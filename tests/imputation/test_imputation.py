@@ -9,11 +9,11 @@ from scipy.spatial.distance import pdist, squareform
 
 import jcmds
 from jcmds.datasets import car_brands
-from jcmds.fitting import gaps as imputation
 from jcmds.fitting.gaps import held_out_errors
+from jcmds.imputation import tuning
 from tests.toy import toy
 
-pytestmark = pytest.mark.filterwarnings("ignore:Much of the map")
+pytestmark = pytest.mark.filterwarnings("ignore::jcmds.results.caveats.LeftoverWarning")
 OPTIONS = {"n_components": 3, "n_restarts": 2, "tol": 1e-5}
 
 
@@ -36,9 +36,9 @@ def coverage(points, truth):
     return ((lower <= truth) & (truth <= upper))[points.gaps].mean()
 
 
-@pytest.mark.parametrize("large", [500, 100], ids=["free first", "held first"])
+@pytest.mark.parametrize("large", [500, 100], ids=["free first", "fixed first"])
 def test_free_cells_that_soak_up_misfit_are_overruled(monkeypatch, large):
-    monkeypatch.setattr(imputation, "LARGE", large)
+    monkeypatch.setattr(tuning, "LARGE", large)
     square, known, truth = study()
     result, free = (jcmds.fit(square, known, missing=m, **OPTIONS) for m in ("auto", "cell"))
     assert result.settings["held"] == [0, 1, 2, 3]
@@ -59,6 +59,28 @@ def test_where_the_papers_model_holds_the_result_is_the_papers():
     np.testing.assert_array_equal(result.imputed, free.imputed)
     np.testing.assert_array_equal(result.embedding, free.embedding)
     assert 0.82 < coverage(result, cars.true_known) < 0.97
+
+
+def test_a_wrong_first_guess_is_undone(monkeypatch):
+    monkeypatch.setattr(tuning, "LARGE", 100)
+    monkeypatch.setattr(tuning, "UNEXPLAINED", 0)
+    cars = car_brands(100, missing_cells=0.3)
+    result, free = (
+        jcmds.fit(cars.dissimilarities, cars.known, missing=m, **OPTIONS) for m in ("auto", "cell")
+    )
+    np.testing.assert_array_equal(result.imputed, free.imputed)
+    assert 0.82 < coverage(result, cars.true_known) < 0.97
+
+
+def test_placed_car_brands_are_covered_as_often_as_promised():
+    shares = []
+    for seed in range(5):
+        cars = car_brands(300, missing_cells=0.3, seed=seed)
+        result = jcmds.fit(cars.dissimilarities[:100, :100], cars.known[:100], **OPTIONS)
+        placed = jcmds.place(result, cars.dissimilarities[100:, :100])
+        shares.append(coverage(placed, cars.true_known[100:]))
+        assert placed.intervals(0.99)[0].min() == result.intervals(0.99)[0].min() == 0
+    assert 0.87 < np.mean(shares) < 0.93
 
 
 def test_a_feature_of_noise_is_named_and_gets_about_its_mean():

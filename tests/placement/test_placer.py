@@ -11,6 +11,7 @@ from jcmds.inputs.features import Feature
 from jcmds.inputs.known import Table
 from jcmds.placement.chunks import chunks
 from jcmds.placement.placer import Placer
+from jcmds.placement.trials import Partners, try_cells
 
 P, N_NEW = 2, 6
 
@@ -111,6 +112,17 @@ def test_objects_on_an_anchor_or_with_one_pair():
     placed = place(result, targets)
     distances = cdist(placed.configuration, result.configuration)
     assert np.nanmax(np.abs(distances - targets)) < 1e-5
+
+
+@pytest.mark.parametrize("own", [None, np.linspace(0, 3, 40)], ids=["plain", "specificities"])
+def test_a_trial_is_near_the_optimizers_free_cell(own):
+    result, truth, known, random = made_up(specificities=own)
+    squares = cdist(truth, result.configuration) ** 2 + (0 if own is None else own + 1)
+    targets = np.sqrt(squares) * random.normal(1, 0.03, squares.shape)
+    given, freed = place(result, targets, known), place(result, targets)
+    partners = Partners(np.arange(40)[None], targets, None)
+    trials = try_cells(result, given, np.arange(N_NEW), partners)
+    assert np.std(trials - freed.imputed) < 0.05 * np.std(known - freed.imputed)
 
 
 def test_nearby_numbers_of_anchors_share_a_shape():
