@@ -106,7 +106,8 @@ def _dry_run(action: Callable[[], Any]) -> tuple[Any, list[Any]]:
     def made_up(like: Any) -> np.ndarray:
         if like.dtype.kind != "f":
             return np.ones(like.shape, like.dtype)  # as a status, it says that a run has converged
-        return np.random.default_rng(0).random(like.shape, like.dtype)
+        shape = like.shape if like.size < 1e6 else like.shape[-1:]  # a batch's state takes no room
+        return np.broadcast_to(np.random.default_rng(0).random(shape, like.dtype), like.shape)
 
     def prepare(program: Program, *arguments: Any) -> Pending:
         key = program.function, *map(np.shape, jax.tree.leaves(arguments))
