@@ -99,6 +99,7 @@ def _driven(job: str, model: str, n: int, starts: int, devices: Any) -> Iterator
 
 def _dry_run(action: Callable[[], Any]) -> tuple[Any, list[Any]]:
     """Its result, and its distinct calls of programs, which all answer with made-up numbers."""
+    from jcmds.fitting.storage import Storage
     from jcmds.runtime.compiling import Pending, Program
 
     calls: dict[Any, Any] = {}
@@ -119,7 +120,9 @@ def _dry_run(action: Callable[[], Any]) -> tuple[Any, list[Any]]:
         future.set_result(lambda *_: jax.tree.map(made_up, calls[key][2]))
         return Pending(future, calls[key][2])
 
-    with mock.patch.object(Program, "prepare", prepare), warnings.catch_warnings():
+    # Made-up disparities would lie at places that have no pair.
+    collect = mock.patch.object(Storage, "collect", lambda storage, _: storage.observed.values)
+    with mock.patch.object(Program, "prepare", prepare), collect, warnings.catch_warnings():
         warnings.simplefilter("ignore", jcmds.FitWarning)
         return action(), list(calls.values())
 

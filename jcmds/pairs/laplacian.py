@@ -41,8 +41,8 @@ class ProductWeights:
 
     def solve_free(self, x: Array) -> Array:
         """Theorem 2(b), where H₂₂⁻¹ = (I + 11ᵀ/N₁) / N."""
-        x, held = jnp.where(self.free, x, 0), jnp.sum(self.mass, where=~self.free)
-        shared = x.sum(0, keepdims=True) / held / self.mass.sum()
+        x, fixed = jnp.where(self.free, x, 0), jnp.sum(self.mass, where=~self.free)
+        shared = x.sum(0, keepdims=True) / fixed / self.mass.sum()
         return jnp.where(self.free, safe_divide(x, self.degrees()) + shared, 0)
 
     def degrees(self) -> Array:
