@@ -103,10 +103,10 @@ def join_table(
         groups, bare = [], list(vectors)
     if len(vectors) > 1 and len(groups) + bool(bare) == 1:
         others = {name: values for name, values in vectors.items() if name not in features}
-        keys, own = _columns_of_labels(others, groups[0][0] if groups else [], objects, strict)
+        keys, found = _columns_of_labels(others, groups[0][0] if groups else [], objects, strict)
         if keys:
             vectors = {name: values for name, values in vectors.items() if name not in keys}
-            groups, bare = [(unique_labels(own, f"the rows of {title}"), list(vectors))], []
+            groups, bare = [(unique_labels(found, f"the rows of {title}"), list(vectors))], []
 
     matches: dict[Hashable, Match] = {}
     lenient = strict and isinstance(given, Mapping) and len(groups) == 1  # as version 0.1 was
@@ -167,9 +167,9 @@ def _columns_of_labels(
     named = [name for name in vectors if ID_NAME.fullmatch(str(name))]
     if is_numbering(objects):  # there is nothing to look for, so the name must tell
         for name in named if is_numbering(index) else ():
-            cells = _as_labels(vectors[name])
-            if all(isinstance(cell, str) for cell in cells) and len(set(cells)) == len(cells) > 3:
-                return (name,), cells
+            own = _as_labels(vectors[name])
+            if all(isinstance(cell, str) for cell in own) and len(set(own)) == len(own) > 3:
+                return (name,), own
         if isinstance(objects, range) or index or not strict:
             return (), []
     most = 0 if is_numbering(index) else int(np.sum(positions(objects, index) >= 0))
@@ -191,9 +191,10 @@ def _columns_of_labels(
                 for part in zip(*objects, strict=False)  # type: ignore[call-overload]
             )
         )
-    wanted, best = set(map(as_text, objects)), ((), [])
+    wanted = set(map(as_text, objects))
+    best: tuple[tuple[Hashable, ...], Labels] = (), []
     for keys in choices:
-        own = list(zip(*map(cells.get, keys), strict=True)) if keys[1:] else cells[keys[0]]
+        own = [*zip(*(cells[key] for key in keys), strict=True)] if keys[1:] else cells[keys[0]]
         count = len(wanted.intersection(map(as_text, own)))
         if count > max(most, MOST_LEVELS * min(len(wanted), len(own))):
             most, best = count, (keys, own)

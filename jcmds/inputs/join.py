@@ -4,6 +4,7 @@ Each side is a sequence of labels, or a `range` if it has none. The numbers 0, 1
 may be real or made up by pandas, and a join on made-up numbers would succeed in part, by accident.
 """
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Literal, NamedTuple
 
@@ -71,7 +72,7 @@ def join(
             f"Of {sides}, one side has only pandas' default numbers, so joining by label would "
             f"pair the wrong rows. {_REMEDY}"
         )
-    lack = f"There is no row for {listing(objects[at] for at in np.flatnonzero(found < 0))}"
+    lack = f"There is no row for {listing(itertools.compress(objects, found < 0))}"
     if absent == "refuse":
         raise InputError(f"{lack} in {title}.")
     if absent == "warn":

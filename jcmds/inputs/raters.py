@@ -1,5 +1,6 @@
 """Several matrices of dissimilarities over one set of objects, one for each rater."""
 
+import itertools
 import re
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
@@ -91,7 +92,7 @@ def _all_labels(raters: dict[Hashable, Observed]) -> Labels | None:
         return None
     labels = list(first.names)
     for rater in others:
-        labels += [rater.names[at] for at in np.flatnonzero(positions(rater.names, labels) < 0)]
+        labels += itertools.compress(rater.names, positions(rater.names, labels) < 0)
     if len(labels) == first.n_objects:
         return first.labels
     return sorted(labels) if all(type(x) is int for x in labels) else LooseLabels(labels)  # type: ignore[type-var]
