@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from jcmds.errors import InputError
-from jcmds.imputation.scaling import CORE, survey
+from jcmds.imputation.tuning import CORE
 from jcmds.inputs.arrays import check_count
 from jcmds.inputs.determined import check_connected
 from jcmds.inputs.known import read_gaps
 from jcmds.inputs.observed import Observed, read_observed
+from jcmds.placement.survey import survey
 
 NOISE = 0.01  # the share of a feature's variance that is taken to be error of measurement
 
