@@ -87,12 +87,13 @@ def judge(
     found = FreeCells(np.zeros(errors.shape[1], bool), *np.full((2, errors.shape[1]), np.nan))
     for column in np.flatnonzero(~np.isnan(errors).all(0)).tolist():
         regressed = predictors.spread[column] * predictors.number(column).errors
-        leverage = (n_map_axes + 1) / np.count_nonzero(~np.isnan(regressed))
-        free = errors[:, column] / (1 - min(leverage, tuning.MOST_LEVERAGE))
-        compared = free if column in fixed else errors[:, column]
-        bar = np.hypot(np.nanmean(np.abs(regressed)), tuning.PRECISION * predictors.spread[column])
-        found.better[column] = np.nanmean(np.abs(compared)) <= bar
-        found.error[column], found.scale[column] = np.sqrt(np.nanmean(free**2)), _scale(free)
+        leverage = (n_map_axes + 1) / len(regressed)
+        tried = errors[~np.isnan(errors[:, column]), column]
+        free = tried / (1 - min(leverage, tuning.MOST_LEVERAGE))
+        compared = free if column in fixed else tried
+        bar = np.hypot(np.mean(np.abs(regressed)), tuning.PRECISION * predictors.spread[column])
+        found.better[column] = np.mean(np.abs(compared)) <= bar
+        found.error[column], found.scale[column] = np.sqrt(np.mean(free**2)), _scale(free)
     return found
 
 
@@ -106,7 +107,7 @@ def without_strays(
     better = free.better.copy()
     for column in np.flatnonzero(better & gaps.any(0)).tolist():
         apart = np.mean((changes[gaps[:, column], column] / predictors.spread[column]) ** 2)
-        usual = np.nanmean(predictors.number(column).errors ** 2) + tuning.PRECISION**2
+        usual = np.mean(predictors.number(column).errors ** 2) + tuning.PRECISION**2
         better[column] = apart <= tuning.STRAY * usual
     return free._replace(better=better)
 
@@ -145,10 +146,10 @@ def held_out(predictors: Predictors, free: FreeCells, gaps: np.ndarray) -> np.nd
             errors[column] = classifier.error, classifier.baseline
             continue
         number = predictors.number(column)
-        seen = ~np.isnan(number.errors)
+        seen = ~np.isnan(predictors.cells[:, column])
         lacking = gaps[gaps[:, column]].sum(0) / max(gaps[:, column].sum(), 1)
         lost = max((lacking - np.isnan(predictors.cells[seen]).mean(0)) @ number.worth, 0)
-        error = spread * np.sqrt(np.nanmean(number.errors**2) + lost)
+        error = spread * np.sqrt(np.mean(number.errors**2) + lost)
         baseline = spread * seen.sum() / max(seen.sum() - 1, 1)
         errors[column] = free.error[column] if free.better[column] else error, baseline
     return errors
@@ -156,5 +157,5 @@ def held_out(predictors: Predictors, free: FreeCells, gaps: np.ndarray) -> np.nd
 
 def _scale(errors: np.ndarray) -> float:
     """Of the t that `errors` follow. It is widened a little, as the same few chose the model."""
-    n = np.count_nonzero(~np.isnan(errors))
-    return float(np.nanmean(np.abs(errors)) / MEAN_ABSOLUTE * np.sqrt((n + 1) / max(n - 2, 1)))
+    n = len(errors)
+    return float(np.mean(np.abs(errors)) / MEAN_ABSOLUTE * np.sqrt((n + 1) / max(n - 2, 1)))

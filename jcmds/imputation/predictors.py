@@ -21,7 +21,7 @@ class Number(NamedTuple):
     Attributes:
         correction: A regression of its residuals on the other features', if that helps.
         worth: The variance that the correction loses without each feature, (k,).
-        errors: Each example's leave-one-out error, or NaN if it lacks the number.
+        errors: The leave-one-out error of each example that has the number.
     """
 
     correction: Regression | None
@@ -73,7 +73,7 @@ class Predictors:
             standardized += correction.predict(np.nan_to_num(np.hstack(residuals)))
         values = self.centre[column] + self.spread[column] * standardized[:, 0]
         curved, regression = self.regression(column)
-        # Located objects are shrunk towards the centre, so a small leverage is no sign of accuracy.
+        # New objects are shrunk towards the centre, so a small leverage is no sign of accuracy.
         usual = np.quantile(regression.variances, tuning.HIGH)
         variances = (regression.variance(bases(curved)) / usual).clip(min=1)
         return values.clip(min=0) if self.nonnegative[column] else values, variances
@@ -116,7 +116,7 @@ class Predictors:
 
     def _number(self, column: int) -> Number:
         seen, residuals, others = self._seen(column), self._residuals(column), self._others(column)
-        plain = Number(None, np.zeros(len(self.n_levels)), residuals[:, 0])
+        plain = Number(None, np.zeros(len(self.n_levels)), residuals[seen, 0])
         if not others:
             return plain
         parts = [self._residuals(other) for other in others]
@@ -125,8 +125,7 @@ class Predictors:
             return plain
         slopes = np.split(correction.slope, np.cumsum([part.shape[1] for part in parts])[:-1])
         worth = [np.nanvar(part @ slope) for part, slope in zip(parts, slopes, strict=True)]
-        errors = residuals[:, 0].copy()
-        errors[seen] -= correction.held_out[:, 0]
+        errors = plain.errors - correction.held_out[:, 0]
         return Number(correction, np.insert(worth, column, 0), errors)
 
 

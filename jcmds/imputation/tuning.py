@@ -8,7 +8,7 @@ N_AXES = 48  # of the classical scaling; real data has far more of them than a m
 CORE = 640  # objects that are scaled together; the others are located from them
 PATCHY_CORE = 400  # the same, if some of their pairs are missing and must be filled
 N_EXAMPLES = 1600  # for each feature
-N_CENTRES = 112  # of the kernel's expansion
+N_CENTRES = 112  # of the kernel's expansion; with 64, some studies of 500 objects err 3% more
 N_TRIED = 100  # objects whose cell is freed, for each number
 N_PARTNERS = 768  # pairs for each of those; no fewer than the regression has in the core
 
