@@ -53,8 +53,8 @@ def covariances(
 
     Each sample's map is shifted and rotated onto it, so they are about the shape of the map.
     """
-    k, size = len(panel.shares), params.embedding.size
-    width = Batches.of(n_samples, panel.n_places, run_bytes(panel, size), spread=True).width
+    k = len(panel.shares)
+    width = Batches.of(n_samples, panel.n_places, run_bytes(panel, params), spread=True).width
     counts = np.random.default_rng(seed).multinomial(k, np.full(k, 1 / k), n_samples)
     shares = np.resize(counts / k, (-(-n_samples // width), width, k)).astype(panel.known.dtype)
     program = compiled(_maps, work=100 * width * panel.n_places)

@@ -1,20 +1,31 @@
 """About how much memory a fit takes, before it takes any."""
 
+import jax
+
 from jcmds.fitting.options import Options
-from jcmds.runtime.devices import choose_dtype
-from jcmds.model.problem import Problem
 from jcmds.fitting.storage import is_listed
 from jcmds.inputs.observed import Observed
+from jcmds.model.problem import Params, Problem
+from jcmds.pairs.sweep import MOST_UNROLLED
+from jcmds.runtime.devices import choose_dtype
 from jcmds.solvers.methods import wants_exact_steps
 
 PARAMETER_COPIES = 60  # the default solver's memory, on both sides of a step, and the leaders
 ARRAYS = {"ratio": 0, "interval": 5, "ordinal": 10}  # by pair, that fitting disparities takes
 
 
-def run_bytes(problem: Problem, n_parameters: int) -> float:
-    """What each run of a batch adds: its state, a block of pairs, and any disparities."""
-    by_pair = problem.n_places * (1 / problem.layout.shape[0] + ARRAYS[problem.form.level])
-    return problem.known.dtype.itemsize * (PARAMETER_COPIES * n_parameters + by_pair)
+def run_bytes(problem: Problem, like: Params) -> float:
+    """What each run adds to a batch, by the counts in the programs compiled for an A100.
+
+    Its state is there four times over. A pass that does not fuse takes up to six blocks of pairs,
+    and an ordinal fit sorts them all.
+    """
+    level = 24 if problem.form.level == "ordinal" else ARRAYS[problem.form.level]
+    n_axes = like.embedding.shape[1] + problem.n_known
+    fuses = getattr(problem.layout, "fused", False) and n_axes <= MOST_UNROLLED
+    by_pair = problem.n_places * (level + (0 if fuses else 6 / problem.layout.shape[0]))
+    n_parameters = sum(leaf.size for leaf in jax.tree.leaves(like))
+    return problem.known.dtype.itemsize * (100 * n_parameters + by_pair)
 
 
 def fit_bytes(observed: Observed, n_columns: int, options: Options) -> float:

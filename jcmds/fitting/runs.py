@@ -6,7 +6,6 @@ the number of starts, and Python gets its turn to show progress and to notice Ct
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -73,7 +72,7 @@ class Runs:
         self.size = sum(leaf.size for leaf in jax.tree.leaves(task.like))
         self.spans_hosts = problem.layout.mesh is not None
         work = problem.n_places * max(1, (len(task.axes) + problem.n_known) // 16)
-        n_bytes = run_bytes(problem, self.size)
+        n_bytes = run_bytes(problem, task.like)
         self.batches = batches = Batches.of(n_starts, work, n_bytes, spread=self.spans_hosts)
         most = LONE_PASSES if batches.width == 1 else batches.passes
         self._setup, self._draw = Setup(solver, batches.mesh, most + 1), (draw, seed)

@@ -18,7 +18,6 @@ from jcmds.inputs.identifiable import complete_objects_fault
 from jcmds.inputs.known import Table
 from jcmds.model.problem import Params, Problem
 from jcmds.pairs.sweep import MOST_UNROLLED
-from jcmds.runtime.seeds import read_seed as read_seed
 
 MOST_RESTARTS = 256
 RESTART_BUDGET = 1500  # the default number of starts is this over N, and more below N = 64

@@ -158,7 +158,3 @@ def advance(
     run, log = lax.while_loop(unfinished, step, state)
     rows = jnp.minimum(jnp.arange(n_entries, dtype=jnp.int32), run.n_iter - first)
     return run, jax.tree.map(lambda leaf: leaf[rows], log)
-
-
-# Placement still uses the earlier names.
-Rule, Method = Stopping, Iteration

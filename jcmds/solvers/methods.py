@@ -25,7 +25,8 @@ class Solver(NamedTuple):
 
     One without a state is just a function, `step(problem, params) -> params`. Both must work under
     `jit` and `vmap`. The loop measures stress after each step, and counts that as the step's one
-    pass: it cannot see the passes inside.
+    pass: it cannot see the passes inside. `fit` traces them afresh each time. `solve` is under
+    `jit`, and so does not notice a change to a global that they read.
 
     Attributes:
         init: `init(problem, params) -> state`, any pytree of arrays.
