@@ -85,15 +85,16 @@ def measure_study(name: str, seed: int) -> Iterator[Row]:
     square, truth = square[np.ix_(sample, sample)], feature.iloc[sample].reset_index(drop=True)
     for design, rows in designs(square, random).items():
         known = truth.where(truth.index.isin(rows))
-        if known.nunique() == 1:  # no fit takes a constant, and nothing else could be guessed
-            guess = np.full(len(truth), truth[rows[0]])
-        else:
-            guess = fit(square, known, tol=1e-4).imputed[:, 0]
+        try:
+            guess, refused = fit(square, known, tol=1e-4).imputed[:, 0], False
+        except jcmds.InputError:  # the few values are all equal, or nearly all different levels
+            guess, refused = truth.to_numpy()[rows][square[rows].argmin(0)], True
         if truth.dtype.kind in "if":
             error = np.sqrt(np.mean((guess - truth) ** 2) / truth.var(ddof=0))
         else:
             error = np.mean(guess != truth)
-        yield {"design": design, "n_objects": len(truth), "n_measured": len(rows), "error": error}
+        sizes = {"n_objects": len(truth), "n_measured": len(rows)}
+        yield {"design": design, **sizes, "error": error, "refused": refused}
 
 
 def main() -> None:
@@ -113,6 +114,7 @@ def main() -> None:
     gains = (errors.chosen - errors.random).groupby(level=[0, 1, 2])
     table = errors.groupby(level=[0, 1, 2]).mean()[["random", "farthest", "chosen"]]
     table = table.assign(difference=gains.mean(), difference_error=gains.sem()).reset_index()
+    table["refused"] = runs.groupby("name").refused.sum().to_numpy()
     study.save_table("choosing", table)
     print(markdown(table.round(3)))
 
