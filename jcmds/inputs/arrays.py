@@ -78,7 +78,8 @@ def unique_labels(labels: Any, what: str) -> Labels:
 
 def is_numbering(labels: Sequence[Hashable]) -> bool:
     """Whether the labels are just 0, 1, 2, ..., as pandas gives to a frame that has none."""
-    return list(labels) == list(range(len(labels)))
+    count = range(len(labels))
+    return labels == count if isinstance(labels, range) else list(labels) == list(count)
 
 
 def as_text(label: Any) -> str:

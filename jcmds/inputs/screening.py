@@ -86,7 +86,9 @@ def warn_if_similarities(square: np.ndarray, name: str) -> None:
 
 def _split(values: np.ndarray, origin: list[float]) -> tuple[list[float], float, float]:
     """The outlying values, and the range of the rest together with any `origin` of their scale."""
-    distinct = np.unique(values).tolist() if len(values) >= LEAST_VALUES else []
+    distinct = np.unique(values if len(values) >= LEAST_VALUES else [])
+    n_kept = 2 * MOST_CODES + 1  # at each end; those between them have no say
+    distinct = np.delete(distinct, np.s_[n_kept:-n_kept]).tolist()
     # The most that can be cut off at each end, and still lie far from what remains.
     for below, above in itertools.product(range(MOST_CODES, -1, -1), repeat=2):
         if 0 < 2 * (below + above) < len(distinct):
