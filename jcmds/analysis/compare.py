@@ -52,8 +52,8 @@ class Comparison(Mapping[Any, Solution]):
             - `excess`: how far that loss is above the lowest that any run saw, as a share of it.
             - `monotone`: whether the loss never rose, beyond rounding.
             - `converged`, `n_iter` and `n_passes`, as in `Solution`.
-            - `passes_to_best`: the passes after which the run stayed within `near` of the lowest
-              loss. It is infinite for a run that ended farther off, so that a median counts it.
+            - `passes_to_best`: the passes until the run first came within `near` of the lowest
+              loss. It is infinite for a run that never did, so that a median counts it.
             - `seconds`: the solver's time over K. A batch runs as long as its slowest start.
         """
         import pandas as pd
@@ -66,7 +66,6 @@ class Comparison(Mapping[Any, Solution]):
         def rows(name: Any, runs: Any) -> pd.DataFrame:
             history = np.where(np.isfinite(runs.history), runs.history, np.nan)
             excess = (history - lowest) / unit
-            stays = np.logical_and.accumulate(excess[:, ::-1] <= near, axis=1)[:, ::-1]
             columns = {
                 "solver": [name] * len(excess),
                 "start": np.arange(len(excess)),
@@ -78,7 +77,7 @@ class Comparison(Mapping[Any, Solution]):
                 "converged": runs.converged,
                 "n_iter": runs.n_iter,
                 "n_passes": runs.n_passes,
-                "passes_to_best": np.where(stays, runs.passes, np.inf).min(1),
+                "passes_to_best": np.where(excess <= near, runs.passes, np.inf).min(1),
                 "seconds": self.seconds[name] / len(excess),
             }
             return pd.DataFrame(columns)
@@ -92,8 +91,8 @@ class Comparison(Mapping[Any, Solution]):
             near: As in `to_frame`.
 
         Returns:
-            The share of the starts that were `monotone`, `converged` and `at_best`, and the medians
-            of `to_frame`'s other columns. A median is NaN if a run failed.
+            The share of the starts that were `monotone`, `converged` and in the end `at_best`,
+            and the medians of `to_frame`'s figures. A median is NaN if a run failed.
         """
         runs = self.to_frame(near).assign(at_best=lambda runs: runs.excess <= near)
         medians = ["stress", "loss", "gradient_norm", "n_iter", "n_passes", "passes_to_best"]

@@ -43,6 +43,9 @@ def convergence(
     lowest = values.min(initial=np.inf, where=np.isfinite(values))
 
     ax = axes(ax)
+    ceiling = 100 * max(1, *(abs(value[0]) for own in curves.values() for _, value in own))
+    if (values > ceiling).any():  # a run that diverges leaves the picture, or it would be all of it
+        ax.set_ylim(values.min(initial=ceiling, where=values > lowest) - lowest, ceiling)
     handles, names = [], []
     for name, own in curves.items():
         style: dict[str, Any] = {"linewidth": 1, "alpha": 0.6} if len(own) > 1 else {}

@@ -60,14 +60,14 @@ def with_histories(found, history):
 
 
 @pytest.mark.parametrize("shift", [0, -2])
-def test_a_run_has_reached_the_best_once_it_stays_there(found, shift):
+def test_passes_to_the_best_are_those_of_the_first_arrival(found, shift):
     """A penalty can make the loss negative, and a run that fails spoils no other's figures."""
-    history = [[3, 1, 2, 1.00001, 1], [3, 2, 1.005, 1.005, 1.005], [3, 1, -np.inf, np.nan, np.nan]]
+    history = [[3, 2, 1.00001, 2, 1], [3, 2, 2, 1.005, 1.005], [3, 2, *[-np.inf] * 3]]
     made = with_histories(found, np.array(history) + shift)
-    assert made.to_frame().passes_to_best.tolist() == [6, np.inf, np.inf]
-    assert made.to_frame(near=0.01).passes_to_best.tolist() == [6, 5, np.inf]
+    assert made.to_frame().passes_to_best.tolist() == [5, np.inf, np.inf]
+    assert made.to_frame(near=0.01).passes_to_best.tolist() == [5, 6, np.inf]
     assert made.to_frame().monotone.tolist() == [False, True, False]
-    assert np.isnan(made.summary().loss["broken"])
+    assert made.summary().at_best["broken"] == pytest.approx(1 / 3)
 
 
 def test_exact_fits_all_reach_the_best(found):

@@ -55,6 +55,12 @@ def test_a_comparison_has_a_colour_for_each_solver_and_a_line_for_each_start(ax)
     assert ax.get_ylabel() == "loss above the lowest, 1"
 
 
+def test_a_run_that_diverges_does_not_hide_the_others(ax):
+    runs = solution([[0.5, 0.25, 0.125], [0.5, 1e300, np.inf]], [[1, 2, 3]] * 2, [2, 2])
+    plot.convergence(runs, ax=ax).figure.draw_without_rendering()
+    assert ax.get_ylim() == (0.125, 100)
+
+
 def test_the_loss_is_named(ax):
     result = example(loss=0.05, settings={"level": "ratio", "loss": "huber"})
     assert plot.convergence(result, ax=ax).get_ylabel().startswith("Huber loss above")
