@@ -101,11 +101,7 @@ def cross_validate(
     observed = read_observed(dissimilarities, weights, options.get("level", "ratio"))
     table = read_table(known, observed.labels, observed.n_objects, options.pop("categorical", None))
     show = options.get("progress")
-    options |= {
-        "weights": weights if isinstance(weights, str) else None,
-        "seed": seed,
-        "progress": False,
-    }
+    options.update(weights=weights if isinstance(weights, str) else None, seed=seed, progress=False)
 
     cells = as_cells(table.features, table.known)
     folds = _folds(table, n_folds, np.random.default_rng(read_seed(seed)))
@@ -126,13 +122,8 @@ def cross_validate(
     for mask in hidden:
         guesses = np.where(mask, _typical(table, np.where(mask, np.nan, cells)), guesses)
     names = [feature.name for feature in table.features]
-    return Validation(
-        np.array(counts),
-        np.array(stress),
-        names,
-        np.array(errors),
-        _errors(table, cells, guesses, folds >= 0),
-    )
+    baseline = _errors(table, cells, guesses, folds >= 0)
+    return Validation(np.array(counts), np.array(stress), names, np.array(errors), baseline)
 
 
 def _folds(table: Table, n_folds: int, random: np.random.Generator) -> np.ndarray:
@@ -172,11 +163,7 @@ def _typical(table: Table, cells: np.ndarray) -> np.ndarray:
 
 
 def _errors(table: Table, cells: np.ndarray, guesses: np.ndarray, tested: np.ndarray) -> np.ndarray:
-    errors = np.full(len(table.features), np.nan)
-    for column, feature in enumerate(table.features):
-        guess, truth = guesses[tested[:, column], column], cells[tested[:, column], column]
-        if len(truth) and feature.levels is None:
-            errors[column] = np.sqrt(np.mean((guess - truth) ** 2))
-        elif len(truth):
-            errors[column] = np.mean(guess != truth)
-    return errors
+    is_number = np.array([feature.levels is None for feature in table.features], bool)
+    losses = np.where(tested, np.where(is_number, (guesses - cells) ** 2, guesses != cells), 0)
+    means = losses.sum(0) / np.where(tested.any(0), tested.sum(0), np.nan)
+    return np.where(is_number, np.sqrt(means), means)

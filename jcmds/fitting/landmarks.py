@@ -35,11 +35,10 @@ from jcmds.runtime.progress import Progress
 from jcmds.runtime.seeds import read_seed
 
 N_LANDMARKS = 500
-CANDIDATES = 20  # for each landmark
-CHUNK_PAIRS = 2**22
+CANDIDATES = 20  # for each landmark; farthest-point sampling among all would be slow
+CHUNK_PAIRS = 2**22  # 32 MB of dissimilarities at a time
 N_CHECKED = 1000  # objects, over whose pairs stress is estimated
 N_EXAMPLES = 1100  # objects beside the landmarks, from which imputation learns
-BY_OBJECT = ("embedding", "known_coordinates", "imputed", "specificities")
 
 
 def fit_landmarks(
@@ -61,7 +60,7 @@ def fit_landmarks(
         n_components: As in `fit`.
         metric: A name or a function, as in `scipy.spatial.distance.cdist`.
         n_landmarks: How many objects to fit densely. None is 500.
-        options: Any other option of `fit`, with `weights` and `init` given by name.
+        options: Any other option of `fit` but `penalty`, with `weights` and `init` given by name.
 
     Returns:
         A `Result` of all N objects. Its `stress` and `explained_variance_ratio` are estimates, from
@@ -80,6 +79,8 @@ def fit_landmarks(
                 f"fit_landmarks chooses the objects that it fits, so {name} must be a name such as "
                 f"{example!r}."
             )
+    if options.get("penalty") is not None:
+        raise InputError("fit_landmarks takes no penalty, which would reach only the landmarks.")
     measure = Metric(features, metric)
     table = read_table(known, measure.labels, len(measure), options.pop("categorical", None))
     check_columns(table.features, table.known)
@@ -94,23 +95,17 @@ def fit_landmarks(
     warn_if_loss_is_lost(core)
 
     rest = np.setdiff1d(np.arange(len(measure)), landmarks, assume_unique=True)
+    sample = random.choice(rest, min(len(rest), N_EXAMPLES) * bool(core.imputer), replace=False)
     with checked_once(), half_the_cores_for_blas():
-        n_examples = 0 if core.imputer is None else min(len(rest), N_EXAMPLES)
-        sample = random.choice(rest, n_examples, replace=False)
-        taught = (
-            _with_examples(core, measure.between(sample, landmarks), table.take(sample))
-            if n_examples
-            else core
-        )
+        taught = core
+        if len(sample):
+            taught = _with_examples(core, measure.between(sample, landmarks), table.take(sample))
         chunks = _placed(taught, landmarks, rest, measure, table, options.get("progress"))
         result = _gathered(taught, table, chain([(landmarks, core)], chunks))
-    result = _renumbered(result, landmarks, sample)
+    result = _with_estimates(_renumbered(result, landmarks, sample), measure, random)
 
     name = metric if isinstance(metric, str) else "function"
-    result = replace(
-        _with_estimates(result, measure, random),
-        settings=result.settings | {"metric": name, "n_landmarks": len(landmarks)},
-    )
+    result.settings.update(metric=name, n_landmarks=len(landmarks))
     warn_if_much_left(result)
     return result
 
@@ -158,9 +153,15 @@ def _with_examples(core: Result, dissimilarities: np.ndarray, table: Table) -> R
         heights=np.append(imputer.heights, heights),
         trials=np.vstack([imputer.trials * (np.nan if n >= tuning.N_TRIED else 1), trials]),
     )
-    parts = {name: (getattr(core, name), getattr(placed, name)) for name in (*BY_OBJECT, "gaps")}
-    both: Any = {name: np.concatenate(two) for name, two in parts.items() if two[0] is not None}
+    both = {
+        name: np.concatenate([x, getattr(placed, name)]) for name, x in _by_object(core).items()
+    }
     return replace(core, labels=list(range(m + n)), imputer=imputer, **both)
+
+
+def _by_object(points: Points) -> dict[str, Any]:
+    names = "embedding", "known_coordinates", "imputed", "gaps", "specificities"
+    return {name: part for name in names if (part := getattr(points, name)) is not None}
 
 
 def _placed(
@@ -187,25 +188,23 @@ def _gathered(record: Result, table: Table, chunks: Iterable[tuple[np.ndarray, P
     calibrated = record.settings["missing"] == "auto" and table.gaps.any()
     parts: dict[str, Any] = {}
     for rows, points in chunks:
-        found = {name: getattr(points, name) for name in BY_OBJECT}
+        found = _by_object(points)
         if calibrated:
             beliefs = points.beliefs or certain(table.features, points.imputed)
             found |= {"scales": beliefs.scales, "chances": beliefs.chances}
         for name, part in found.items():
-            if part is not None and name not in parts:
+            if name not in parts:
                 parts[name] = np.empty((n, *part.shape[1:]), part.dtype)
-            if part is not None:
-                parts[name][rows] = part
+            parts[name][rows] = part
 
     if calibrated and imputer is not None:
-        parts["beliefs"] = replace(
-            beliefs, scales=parts.pop("scales"), chances=parts.pop("chances")
-        )
+        whole = {name: parts.pop(name) for name in ("scales", "chances")}
+        parts["beliefs"] = replace(beliefs, **whole)
         free = free_cells_of(record, imputer)
         parts["held_out"] = held_out(predictors_of(record, imputer), free, table.gaps)
     parts["embedding"] = principal_axes(parts["embedding"])
     parts["known_coordinates"] -= parts["known_coordinates"].mean(0)
-    return replace(record, labels=table.labels, gaps=table.gaps, disparities=None, **parts)
+    return replace(record, labels=table.labels, disparities=None, **parts)
 
 
 def _renumbered(result: Result, landmarks: np.ndarray, sample: np.ndarray) -> Result:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jcmds.imputation import tuning
 from jcmds.imputation.levels import Classifier, classify
-from jcmds.imputation.regression import Matern, Regression, regress
+from jcmds.imputation.regression import Matern, Ridge, regress
 from jcmds.imputation.scaling import Coordinates
 from jcmds.inputs.features import Feature
 
@@ -24,7 +24,7 @@ class Number(NamedTuple):
         errors: The leave-one-out error of each example that has the number.
     """
 
-    correction: Regression | None
+    correction: Ridge | None
     worth: np.ndarray
     errors: np.ndarray
 
@@ -94,7 +94,7 @@ class Predictors:
     def _others(self, column: int) -> list[int]:
         return [other for other in range(len(self.n_levels)) if other != column]
 
-    def _regression(self, column: int) -> tuple[bool, Regression]:
+    def _regression(self, column: int) -> tuple[bool, Ridge]:
         """Whether the kernel has more evidence than the linear basis, and the better regression."""
         seen = self._seen(column)
         targets = self._targets(column, self.cells[seen])

@@ -9,7 +9,7 @@ from jcmds.imputation.scaling import Coordinates
 RIDGES = np.logspace(-4, 2, 13)  # the variance of the noise, over that of the signal
 
 
-class Regression(NamedTuple):
+class Ridge(NamedTuple):
     """A regression of n rows of m targets on r inputs.
 
     Attributes:
@@ -39,7 +39,7 @@ class Regression(NamedTuple):
         return 1 + np.vecdot(whitened, whitened)
 
 
-def regress(inputs: np.ndarray, targets: np.ndarray) -> Regression:
+def regress(inputs: np.ndarray, targets: np.ndarray) -> Ridge:
     """With the ridge set by marginal likelihood. Several targets are a category's indicators."""
     n, centre, mean = len(targets), inputs.mean(0), targets.mean(0)
     inputs, centred = inputs - centre, targets - mean
@@ -60,7 +60,7 @@ def regress(inputs: np.ndarray, targets: np.ndarray) -> Regression:
     held_out = targets - (centred - rotated @ slope) * variances[:, None]
     evidence = logs.max() + np.log(odds.mean())
     root = vectors * np.sqrt(gains)
-    return Regression(centre, mean, vectors @ slope, root, held_out, variances, evidence)
+    return Ridge(centre, mean, vectors @ slope, root, held_out, variances, evidence)
 
 
 class Matern(NamedTuple):

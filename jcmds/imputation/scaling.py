@@ -112,12 +112,3 @@ def locate(anchors: Coordinates, noise: float, squares: np.ndarray) -> Coordinat
         solution[row] = np.linalg.solve(part.T @ part + prior, products @ part)
     points = solution[:, :r]
     return Coordinates(points, (1 + solution[:, r] - (points**2).sum(1)).clip(min=0))
-
-
-CORE = tuning.CORE
-
-
-def survey(*arguments: object) -> object:
-    import importlib
-
-    return importlib.import_module("jcmds.placement.survey").survey(*arguments)

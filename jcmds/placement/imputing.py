@@ -5,9 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from jcmds.imputation import tuning
 from jcmds.imputation.cells import as_cells, as_known
 from jcmds.imputation.estimates import FreeCells, estimate, freedom, judge, predictive_scales
 from jcmds.imputation.predictors import Predictors
+from jcmds.imputation.scaling import Coordinates
 from jcmds.inputs.features import encode
 from jcmds.inputs.known import Table
 from jcmds.placement.placer import Placer
@@ -34,11 +36,15 @@ def place_and_impute(
         return placer.place(dissimilarities, table, table.known, weights)
 
     predictors, cells = predictors_of(record, imputer), as_cells(features, table.known)
-    objects = locate_new(record, imputer, columns, dissimilarities)
     free = free_cells_of(record, imputer) if calibrated else None
-    estimates = estimate(
-        predictors, objects, cells, skip=is_number if free is None else free.better
-    )
+    skip = is_number if free is None else free.better
+    # Locating costs nearly as much as placing, and free cells need it only if their pairs are few.
+    few = np.sum(~np.isnan(dissimilarities), 1) < min(len(imputer.rows), tuning.PATCHY_CORE)
+    rows = (table.gaps & (few[:, None] | ~skip)).any(1)
+    objects = Coordinates(np.zeros((len(rows), imputer.points.shape[1])), np.zeros(len(rows)))
+    found = locate_new(record, imputer, columns, dissimilarities[rows])
+    objects.points[rows], objects.heights[rows] = found
+    estimates = estimate(predictors, objects, cells, skip)
     placed = placer.place(dissimilarities, table, as_known(features, estimates.cells), weights)
     if free is None:
         return placed

@@ -99,7 +99,7 @@ class Placer:
         batches = map(new_points, chunks(targets, weights, axes.shape[1]))
         parts = _run(batches, threshold, specific)
         found = jax.tree.map(
-            lambda *some: np.concatenate(some, dtype=float)[: len(targets)], *parts
+            lambda *each: np.concatenate(each, dtype=float)[: len(targets)], *parts
         )
         own = (found.position[:, -1] * self.unit) ** 2 if specific else None
         return found._replace(position=fixed + found.position @ axes.T), own

@@ -58,6 +58,7 @@ def test_a_rare_level_is_among_the_landmarks():
         ({"features": np.where(np.eye(1500, 7, -9), np.nan, CARS.features)}, r"nan at \(9, 0\)"),
         ({"metric": "nearness"}, "metric='nearness' cannot be used"),
         ({"features": np.zeros((9, 2)), "metric": "cosine"}, "not defined for"),
+        ({"penalty": lambda problem, params: 0.0}, "takes no penalty"),
         ({"weights": np.ones((2, 2))}, "weights must be a name"),
     ],
 )
