@@ -97,17 +97,19 @@ def reconsider(gaps: Gaps, record: Record) -> Gaps:
     gaps = _tried(gaps, record)
     if gaps.guess is None or gaps.free is None:
         return gaps
-    (predictors, _, cells, estimates), better = gaps.guess, gaps.free.better
-    if np.isnan(gaps.known).any():
-        # All numbers are fixed or none, since those left free would soak up the others' misfit.
-        imputed = as_cells(record.features, record.coded)
-        wanted = np.where(better, imputed, estimates.cells)
-        doubt = np.fmax(gaps.free.error / predictors.spread, 1)
-        refit = np.linalg.norm(doubt * (wanted - imputed) / predictors.spread) > tuning.SLIGHT
-    else:
-        wanted = np.where(better, cells, estimates.cells)
-        refit = np.isnan(wanted).any()
-    return replace(gaps, known=as_known(record.features, wanted), refit=True) if refit else gaps
+    (predictors, _, cells, estimates), free = gaps.guess, gaps.free
+    if not np.isnan(gaps.known).any():
+        known = as_known(record.features, np.where(free.better, cells, estimates.cells))
+        return replace(gaps, known=known, refit=bool(np.isnan(known).any()))
+
+    imputed = as_cells(record.features, record.coded)
+    changes = np.where(free.better, 0, estimates.cells - imputed) / predictors.spread
+    if np.linalg.norm(changes * np.fmax(free.error / predictors.spread, 1)) <= tuning.SLIGHT:
+        return gaps
+    # All numbers are fixed or none, since those left free would soak up the others' misfit.
+    free = free._replace(better=free.better & free.clearly)
+    known = as_known(record.features, np.where(free.better, imputed, estimates.cells))
+    return replace(gaps, known=known, refit=True, free=free)
 
 
 def with_imputation(record: Record, gaps: Gaps) -> Record:

@@ -31,9 +31,16 @@ class Estimates(NamedTuple):
 
 
 class FreeCells(NamedTuple):
-    """For each feature, (k,): whether its free cells beat the regression, their error and scale."""
+    """How each feature's free cells fared in the trials. All members are (k,).
+
+    Attributes:
+        better: Whether they are to be used in place of the regression.
+        clearly: Whether they beat it even after allowing for the trials' optimism.
+        error, scale: Their root mean square error, and the scale of its t.
+    """
 
     better: np.ndarray
+    clearly: np.ndarray
     error: np.ndarray
     scale: np.ndarray
 
@@ -83,16 +90,16 @@ def judge(
     The map was fitted to the values that are tried, as if by a regression on its axes, which
     flatters them. Free cells get the benefit of that doubt, unless the map had them `fixed`.
     """
-    errors = trials[predictors.sample] - predictors.cells
-    found = FreeCells(np.zeros(errors.shape[1], bool), *np.full((2, errors.shape[1]), np.nan))
+    errors, k = trials[predictors.sample] - predictors.cells, trials.shape[1]
+    found = FreeCells(*np.zeros((2, k), bool), *np.full((2, k), np.nan))
     for column in np.flatnonzero(~np.isnan(errors).all(0)).tolist():
         regressed = predictors.spread[column] * predictors.number(column).errors
         leverage = (n_map_axes + 1) / len(regressed)
         tried = errors[~np.isnan(errors[:, column]), column]
         free = tried / (1 - min(leverage, tuning.MOST_LEVERAGE))
-        compared = free if column in fixed else tried
         bar = np.hypot(np.mean(np.abs(regressed)), tuning.PRECISION * predictors.spread[column])
-        found.better[column] = np.mean(np.abs(compared)) <= bar
+        found.clearly[column] = np.mean(np.abs(free)) <= bar
+        found.better[column] = np.mean(np.abs(free if column in fixed else tried)) <= bar
         found.error[column], found.scale[column] = np.sqrt(np.mean(free**2)), _scale(free)
     return found
 
