@@ -117,7 +117,9 @@ def groups(
     return test[claim] <= LEVEL and not (unnoted and test["p_spread"] <= LEVEL)
 
 
-def treatment(random: Generator, planted: bool, gap: float, n_subjects: int = 0) -> bool:
+def treatment(
+    random: Generator, planted: bool, gap: float, n_subjects: int = 0, blocks: bool = False
+) -> bool:
     """A treatment that agrees with the batch for 75% of 40 objects, or of so many subjects."""
     n = n_subjects or 40
     batch = np.arange(n) % 2
@@ -127,7 +129,8 @@ def treatment(random: Generator, planted: bool, gap: float, n_subjects: int = 0)
     rows = np.repeat(np.arange(n), random.integers(2, 7, n) if n_subjects else 1)
     vectors = vectors[rows] + bool(n_subjects) * random.normal(size=(len(rows), 10))
     known = {"batch": batch[rows], "treated": treated[rows]}
-    return _test(random, pdist(vectors), known, rows if n_subjects else None)["p"] <= LEVEL
+    strata = rows if n_subjects else batch if blocks else None
+    return _test(random, pdist(vectors), known, strata)["p"] <= LEVEL
 
 
 def structure(
@@ -177,6 +180,7 @@ CLAIMS: dict[str, dict[str, Callable[[Generator, bool], bool]]] = {
         "Real wines, 20 and 20": partial(matters, noise=wines),
         "Given a batch, 2 apart": partial(treatment, gap=2),
         "Given a batch, 6 apart": partial(treatment, gap=6),
+        "The same, with the batches as strata": partial(treatment, gap=6, blocks=True),
         "Between 6 and 6 subjects": partial(matters, sizes=(6, 6), repeats="between"),
         "Between 16 subjects, given a batch": partial(treatment, gap=2, n_subjects=16),
         "Within 12 subjects": partial(matters, sizes=(6, 6), repeats="within"),

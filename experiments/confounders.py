@@ -121,7 +121,7 @@ def measure(name: str, seed: int) -> Iterator[Row]:
         print(f"Skipped {name}: {error}")
         return
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Much of the map")
+        warnings.simplefilter("ignore", jcmds.FitWarning)  # what is left is what it measures
         plain, private = (jcmds.fit(pairs, take_out, specificities=on) for on in (False, True))
     maps = {
         "embedding": plain.embedding,
@@ -135,17 +135,6 @@ def measure(name: str, seed: int) -> Iterator[Row]:
         yield {"map": method, **shares, "like_neighbours": like_neighbours(points, take_out)}
 
 
-def false_alarms(gap: float, n_trials: int) -> Iterator[Row]:
-    """How often p ≤ 0.05 for a dose that has no effect, but goes with a batch that has."""
-    random, batch, p = np.random.default_rng(0), np.arange(30) % 2, []
-    for seed in range(n_trials):
-        pairs = pdist(random.normal(size=(30, 10)) + gap * np.outer(batch, np.eye(10)[0]))
-        known = {"batch": batch, "dose": 2 * batch + random.normal(size=30)}
-        test = partial(jcmds.permanova, pairs, known, n_permutations=99, seed=seed)
-        p.append([test(strata=strata).p[1] for strata in (None, batch)])
-    yield dict(zip(("free", "within_batches"), np.mean(np.array(p) <= 0.05, axis=0), strict=True))
-
-
 def main() -> None:
     study = Study.from_arguments(__doc__)
     cases = grid(name=REAL, seed=[0]) + grid(name=SIMULATED, seed=range(N_SEEDS))
@@ -153,11 +142,6 @@ def main() -> None:
     table = rows.drop(columns="seed").groupby(["name", "map"], sort=False).mean().round(3)
     study.save_table("confounders", table.reset_index())
     print(table.to_string())
-
-    cases = grid(gap=[1, 2, 6], n_trials=[20 if study.quick else 1000])
-    table = study.collect("confounders_null", false_alarms, cases)
-    study.save_table("confounders_null", table)
-    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

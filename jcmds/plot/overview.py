@@ -28,9 +28,10 @@ def overview(
     `shares` holds each object's share of its stress, by label and largest first.
     """
     result, count = misfit.result, misfit.result.embedding.shape[1]
-    figure = Figure(figsize=(10.5, 7), layout="constrained")
+    figure = Figure(figsize=(11.5, 7), layout="constrained")
     above, below = figure.subfigures(2)
-    (scree, by_dimension), (pairs, objects, starts) = above.subplots(1, 2), below.subplots(1, 3)
+    scree, by_dimension = above.subplots(1, 2)
+    pairs, objects, starts = below.subplots(1, 3, width_ratios=(2, 2, 3))
     title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}".replace("\n", " ")
     literal([below.suptitle(title, size="medium", weight="bold", wrap=True)])
 
@@ -56,7 +57,7 @@ def overview(
     objects.set_yticks(range(len(worst)), [shorten(str(label), 24) for label in worst.index])
     objects.set(xlabel="share of the stress", ylim=(len(worst) + 0.7, -0.7))
     objects.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    objects.legend(loc="lower right", frameon=False, borderaxespad=0)
+    objects.legend(loc="lower right", edgecolor="none", framealpha=1, borderpad=0.1)
     literal(objects.get_yticklabels())
 
     _shepard(misfit, pairs)

@@ -18,6 +18,5 @@ def test_the_shares_never_exceed_those_of_the_leading_axes(name, take_out):
     rest = np.eye(len(square)) - coded @ np.linalg.pinv(coded, 1e-10)
     values = np.linalg.eigvalsh(-0.5 * rest @ square.to_numpy() ** 2 @ rest)[::-1]
     shares = jcmds.fit(square, known, n_restarts=1).explained_variance_ratio
-    print(name, take_out, shares, values[:2] / values.sum())
     assert (shares.cumsum() <= values[:2].cumsum() / values.sum() + 1e-9).all()
     assert shares.sum() > 0
