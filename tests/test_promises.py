@@ -209,11 +209,19 @@ def test_a_folder_of_format_2_opens_whole_and_can_be_saved_again(name, tmp_path)
 
 
 def assert_placed_as_before(result, before):
-    """Coordinates stay. An imputed age may move by a tenth of the ages' spread, which is 10."""
+    """Coordinates stay. An imputed age may move by a tenth of the ages' spread, which is 10.
+
+    An object is placed with its imputed values fixed, so it may follow them, but no further.
+    """
     new = RECORDED["new"]
     now = interface.read_out(jcmds.place(result, new["dissimilarities"], new["known"]))
-    for member in ("labels", "gaps", "embedding", "specificities", "stress", "trend"):
+    for member in ("labels", "gaps", "specificities", "stress", "trend"):
         assert_holds(now[member], before[member], 1e-4, member)
+    moved, pushed = (
+        np.linalg.norm(np.subtract(now[member], before[member]), axis=1)
+        for member in ("embedding", "known_coordinates")
+    )
+    assert (moved <= 1e-4 + np.where(np.any(now["gaps"], axis=1), pushed, 0)).all()
     for member, tol in {"imputed": 1, "intervals": 2, "probabilities": 0.1}.items():
         assert_holds(now[member], before[member], tol, member)
 
