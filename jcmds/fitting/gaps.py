@@ -159,14 +159,15 @@ def _warn_if_uninformed(record: Record, predictors: Predictors, free: FreeCells)
         if predictors.is_number[column]:
             evidence = predictors.regression(column)[1].evidence
             alone = predictors.number(column).correction is None
-            source = "its mean" if alone else "the other features"
+            source = "its mean" if alone else "what the other features give"
         else:
             evidence, source = predictors.classifier(column).evidence, "its commonest level"
         read_off = free.better[column] and free.error[column] < predictors.spread[column] / 2
         if evidence < tuning.SOME_EVIDENCE and not read_off:
-            name = listing([record.features[column].name])
+            name, count = listing([record.features[column].name]), np.sum(~record.gaps[:, column])
             warn(
-                f"The dissimilarities say nothing clear about {name}, so its imputed values rest "
-                f"on little more than {source}. See result.held_out.",
+                f"The dissimilarities say nothing clear about {name}, to judge by its {count:,} "
+                f"observed values, so its imputed ones may be no better than {source}. See "
+                "result.held_out.",
                 FitWarning,
             )
