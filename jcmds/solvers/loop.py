@@ -156,5 +156,6 @@ def advance(
 
     state = varying_as((run, jax.tree.map(repeated, note(run))), run.point.position)
     run, log = lax.while_loop(unfinished, step, state)
-    rows = jnp.minimum(jnp.arange(n_entries, dtype=jnp.int32), run.n_iter - first)
-    return run, jax.tree.map(lambda leaf: leaf[rows], log)
+    reached = jnp.arange(n_entries, dtype=jnp.int32) <= (last := run.n_iter - first)
+    pad = jax.vmap(jnp.where, (0, 0, None))  # a gather of all rows moves far more bytes on a TPU
+    return run, jax.tree.map(lambda leaf: pad(reached, leaf, leaf[last]), log)
