@@ -183,9 +183,10 @@ def _marginal_tests(
 
     (r2,), (f,) = statistics(np.arange(n)[None])
     is_between = (df > 0) & [permutations.is_constant(known[:, span]) for span in columns]
-    with Progress(progress, permutations.count * (1 + is_between.sum()), "permutation") as bar:
+    between = np.flatnonzero(is_between).tolist()
+    with Progress(progress, permutations.count * (1 + len(between)), "permutation") as bar:
         p = p_value(f, lambda orders: statistics(orders)[1], permutations.within(), bar)
-        for at in np.flatnonzero(is_between):
+        for at in between:
             statistic = partial(_f_of_one, alone[at], others[at], squares)
             p[at] = p_value(statistic(np.arange(n)[None])[0], statistic, permutations.among(), bar)
 
@@ -234,7 +235,7 @@ def _read_strata(strata: Any, table: Table) -> np.ndarray:
     names = [feature.name for feature in table.features]
     if strata is None:
         return np.zeros(len(table.labels), int)
-    if isinstance(strata, Hashable) and np.ndim(strata) == 0:
+    if np.isscalar(strata):
         if strata not in names:
             raise InputError(f"strata names {strata!r}, but known has {listing(names)}.")
         return _codes(table.values[:, names.index(strata)])  # an object with a gap is left out

@@ -104,9 +104,8 @@ def _printed(table: pd.DataFrame) -> str:
     table = table.reset_index()
     for name in table.columns.intersection(["explained", "eigenvalue"]):
         table[name] = table[name].map("{:.1%}".format, na_action="ignore")
-    table = table.rename(
-        columns=lambda name: f" {shorten({'stress1': 'Stress-1'}.get(name, name), 24)}"
-    )
+    table = table.rename(columns={"stress1": "Stress-1"})
+    table = table.rename(columns=lambda name: f" {shorten(name, 24)}")
     text = table.to_string(index=False, na_rep="", float_format=_rounded, col_space=9)
     return "\n".join(map(str.rstrip, textwrap.dedent(text).splitlines()))
 

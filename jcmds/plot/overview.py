@@ -29,7 +29,7 @@ def overview(
     """
     result, count = misfit.result, misfit.result.embedding.shape[1]
     figure = Figure(figsize=(11.5, 7), layout="constrained")
-    above, below = figure.subfigures(2)
+    above, below = figure.subfigures(2, squeeze=False).flat
     scree, by_dimension = above.subplots(1, 2)
     pairs, objects, starts = below.subplots(1, 3, width_ratios=(2, 2, 3))
     title = f"In {count} dimension{'s' * (count > 1)}: {views.headline(result)}".replace("\n", " ")
