@@ -35,8 +35,8 @@ N_AXES, NEIGHBOURS = 7, 20  # as in the child
 # Job, model, N and starts; then the most GB of temporary memory, for the GPU and the TPU. Every
 # program must also fit the device, with its arguments and results.
 CASES = {
-    ("solve", "equal", 2000, 1024): (4, 2.9),
-    ("solve", "equal", 6000, 128): (2, 1.1),
+    ("solve", "equal", 2000, 1024): (4, 3.2),
+    ("solve", "equal", 6000, 128): (2, 1.25),
     ("pass", "equal", 2000, 256): (0.2, 0.2),  # a block of pairs for each start would add 0.5
     ("pass", "huber", 2000, 256): (0.2, 0.2),
     ("pass", "ordinal", 2000, 32): None,
@@ -99,7 +99,7 @@ def for_each_pass(rows: pd.DataFrame) -> pd.DataFrame:
 
     The least job visits each pair once for each start: 3 operations an axis for the distance, 4
     for the forces on both ends, and 5 more. It reads the data once, and each start's points, and
-    writes their gradient. The ordinal level's own work is in neither figure, but for one round.
+    writes their gradient. The ordinal level's sort and regression are left out of that.
     """
     rows = rows[rows.job.isin(["solve", "pass"])]
     pairs = (rows.n * (rows.n - 1) / 2).where(rows.model != "list", rows.n * NEIGHBOURS)

@@ -111,7 +111,7 @@ def _dry_run(action: Callable[[], Any]) -> tuple[Any, list[Any]]:
         return np.broadcast_to(np.random.default_rng(0).random(shape, like.dtype), like.shape)
 
     def prepare(program: Program, *arguments: Any) -> Pending:
-        key = program.function, *map(np.shape, jax.tree.leaves(arguments))
+        key = program.function, str([np.shape(leaf) for leaf in jax.tree.leaves(arguments)])
         if key not in calls:
             function = jax.jit(numerics.precise(program.function), static_argnums=program.static)
             outputs = function.eval_shape(*arguments)
