@@ -23,11 +23,9 @@ import jcmds
 from jcmds.fitting import minimize, restarts, starts, workspace
 from jcmds.solvers import short_axes
 
-ONLY_SPECTRAL = starts.INITS | {"auto": starts.INITS["spectral"]}
 SWITCHES: dict[str, Any] = {
     "nothing": None,
     "restarts": (starts, "MOST_RESTARTS", 1),
-    "the closed-form start": (starts, "INITS", ONLY_SPECTRAL),
     "smoothing": (minimize, "LEAST_LEFT_OUT", np.inf),
     "not smoothing data of few dimensions": (minimize, "LEAST_LEFT_OUT", -np.inf),
     "not smoothing beside many starts": (minimize, "ENOUGH_STARTS", np.inf),
@@ -70,7 +68,8 @@ def measure(name: str) -> Iterator[Row]:
 
 def main() -> None:
     study = Study.from_arguments(__doc__)
-    warnings.simplefilter("ignore", jcmds.FitWarning)
+    for category in jcmds.FitWarning, jcmds.InputWarning:
+        warnings.simplefilter("ignore", category)
     names = ["cars:30"] if study.quick else ["cars:20", "cars:30", "cars:100", "cars:1000"]
     names += [] if study.quick else list(filter(None, os.environ.get("CONTRASTS", "").split(",")))
     rows = study.collect("heuristics", measure, grid(name=names)).set_index(["off", "name"])

@@ -68,7 +68,7 @@ def fit(
             stress. It sees the units of the data, and the map is returned where it leaves it.
         solver: "accelerated", "smacof" (the paper's iteration), an optax optimizer, a function
             `step(problem, params) -> params`, or a `Solver`.
-        init: "auto" (smoothed if that pays, spectral, closed form, then random), "spectral",
+        init: "auto" (smoothed if that pays, spectral, then random), "spectral",
             "smoothed", "closed_form", "complete_cases", "random", an earlier result, whose
             orientation is kept, `Params`, or a mapping with "embedding", "effects" and "imputed".
         n_restarts: The number of starts in all. Those beyond what `init` fixes are random. None

@@ -11,7 +11,7 @@ from jcmds.fitting.given_start import given_position
 from jcmds.fitting.report import Solved, prepare_report, report
 from jcmds.fitting.restarts import Outcome, given, run_restarts
 from jcmds.fitting.runs import Restart, Runs, Task
-from jcmds.fitting.starts import Plan, first_starts, plan_starts
+from jcmds.fitting.starts import Plan, first_start, plan_starts
 from jcmds.fitting.storage import is_listed
 from jcmds.fitting.workspace import Workspace
 from jcmds.initializers.smoothing import (
@@ -53,7 +53,7 @@ class Search:
         self.workspace, self.task, options = workspace, task, workspace.options
         if options.solver == "smacof":
             check_bounded(task.problem)
-        self.plan, named = Plan(()), isinstance(options.init, str)
+        self.plan, named = Plan(), isinstance(options.init, str)
         if named:
             self.plan = plan_starts(options.init, workspace.table, options.n_components)
         self.draws = workspace.n_starts > 1 or (named and not self.plan.first)
@@ -63,8 +63,8 @@ class Search:
     def starts(self) -> list[Restart]:
         """Those that are not drawn. The programs of the runs compile meanwhile."""
         workspace, task, options = self.workspace, self.task, self.workspace.options
-        program = compiled(first_starts, 0, work=4 * task.problem.targets.size)
-        arguments = self.plan.first[: workspace.n_starts], task._replace(rounded=None)
+        program = compiled(first_start, 0, work=4 * task.problem.targets.size)
+        arguments = self.plan.first, task.problem, task.axes
         if self.plan.first:
             program.prepare(*arguments)
         self._runs(task, options.solver).prepare(workspace.stopping)
@@ -73,17 +73,15 @@ class Search:
         if not self.plan.first:
             return []
 
-        positions, left_out = fetch(program(*arguments))
-        starts = [given(number, position) for number, position in enumerate(positions)]
+        position, left_out = fetch(program(*arguments))
         # A list's start is too rough to tell what it leaves out.
         pays = self.may_smooth and left_out > LEAST_LEFT_OUT and not is_listed(workspace.observed)
         pays &= options.solver == "accelerated" and workspace.n_starts < ENOUGH_STARTS
-        if options.init == "smoothed" or (options.init == "auto" and pays):
-            # It does not always lead lower, so "auto" goes on to the plain starts too.
-            rest = positions if options.init == "auto" else []
-            starts = [self._smoothed(starts[0], float(left_out))]
-            starts += [given(number, position) for number, position in enumerate(rest, 1)]
-        return starts[: workspace.n_starts]
+        if options.init == "smoothed":
+            return [self._smoothed(given(0, position), float(left_out))]
+        if options.init == "auto" and pays:  # it does not always lead lower, so keep the plain one
+            return [self._smoothed(given(0, position), float(left_out)), given(1, position)]
+        return [given(0, position)]
 
     def run(self, task: Task, starts: Sequence[Restart], n_starts: int, tol: float = 0) -> Solved:
         """`tol` loosens the options' own."""

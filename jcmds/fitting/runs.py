@@ -21,7 +21,7 @@ from jcmds.fitting.memory import run_bytes
 from jcmds.initializers.starts import complete_cases
 from jcmds.model.problem import Params, Problem
 from jcmds.runtime.batches import LONE_PASSES, MANY_RUNS, Batches, over_batch
-from jcmds.runtime.compiling import compiled
+from jcmds.runtime.compiling import Program, compiled
 from jcmds.runtime.devices import fetch
 from jcmds.solvers.loop import Iteration, Run, Status, Stopping, advance, begin
 from jcmds.solvers.methods import make_method, with_early_passes
@@ -68,7 +68,7 @@ class Runs:
     def __init__(
         self, task: Task, solver: Any, n_starts: int, draw: Draw | None, seed: np.ndarray
     ) -> None:
-        problem, self.task, self.n_starts = task.problem, task, n_starts
+        problem, self.task = task.problem, task
         self.size = sum(leaf.size for leaf in jax.tree.leaves(task.like))
         self.spans_hosts = problem.layout.mesh is not None
         work = problem.n_places * max(1, (len(task.axes) + problem.n_known) // 16)
@@ -85,7 +85,7 @@ class Runs:
     def prepare(self, stopping: Stopping) -> None:
         """Set both programs compiling, while the caller makes the starts."""
         if self.batches.mesh is None and not self.spans_hosts:
-            shared = self._shared(self.task, stopping, early=True)
+            shared = self._shared(stopping, early=True)
             runs = self._begin.outputs(*self._beginning(shared, {}))
             self._advance.prepare(self._setup, shared, (runs, runs, self._marks({})))
 
@@ -98,29 +98,34 @@ class Runs:
         early: bool = True,
     ) -> Iterator[Restart]:
         """Run each on from where it is, and yield it once it has ended, in no fixed order."""
-        shared, queue = self._shared(self.task, stopping, early), iter(waiting)
+        shared, queue = self._shared(stopping, early), iter(waiting)
         members: list[dict[int, Restart]] = [{} for _ in range(self.batches.count)]
         states: list[Any] = [None] * len(members)
         while True:
+            places = range(self.batches.width)
+            news = [
+                dict(zip((k for k in places if k not in own), queue, strict=False))
+                for own in members
+            ]
+            begun = _call(
+                self._begin, {b: self._beginning(shared, new) for b, new in enumerate(news) if new}
+            )
             calls = {}
-            for batch, own in enumerate(members):
-                free = (place for place in range(self.batches.width) if place not in own)
-                new = dict(zip(free, queue, strict=False))
-                begun = self._begin(*self._beginning(shared, new)) if new else states[batch]
-                own |= new
-                if own:
-                    before = begun if len(new) == len(own) else states[batch]
-                    calls[batch] = self._setup, shared, (before, begun, self._marks(new))
+            for batch, (own, new) in enumerate(zip(members, news, strict=True)):
+                if own or new:
+                    fresh = begun.get(batch, states[batch])
+                    runs = states[batch] if own else fresh, fresh, self._marks(new)
+                    calls[batch] = self._setup, shared, runs
+                    own |= new
             if not calls:
                 return
-            first, *others = calls.values()
-            done = self._advance.side_by_side(calls.values()) if others else [self._advance(*first)]
-            for batch, (states[batch], steering) in zip(calls, done, strict=True):
+            for batch, (states[batch], steering) in _call(self._advance, calls).items():
                 yield from _collect(members[batch], states[batch], fetch(steering), note)
 
-    def _shared(self, task: Task, stopping: Stopping, early: bool) -> Any:
-        early_tol = np.where(early, stopping.tol, np.inf).astype(task.problem.known.dtype)
-        shared = task, stopping, early_tol, np.int32(self.batches.passes)
+    def _shared(self, stopping: Stopping, early: bool) -> Any:
+        """A run that is not `early` leaves float32 at once, as if it had met its tolerance."""
+        early_tol = np.where(early, stopping.tol, np.inf).astype(self.task.problem.known.dtype)
+        shared = self.task, stopping, early_tol, np.int32(self.batches.passes)
         mesh = self.batches.mesh
         return jax.device_put(shared, NamedSharding(mesh, PartitionSpec())) if mesh else shared
 
@@ -138,6 +143,12 @@ class Runs:
                 positions[place] = restart.position()
         draw, seed = self._draw
         return self._setup, draw, shared, seed, (positions, numbers, self._marks(new))
+
+
+def _call(program: Program, calls: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+    if len(calls) > 1:
+        return dict(zip(calls, program.side_by_side(calls.values()), strict=True))
+    return {batch: program(*arguments) for batch, arguments in calls.items()}
 
 
 def _collect(
