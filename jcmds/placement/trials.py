@@ -64,14 +64,15 @@ def try_cells(record: Record, objects: Points, rows: np.ndarray, partners: Partn
     weights = partners.weights
     weights = pair_weights(record, partners.values) if weights is None else weights
     weights = np.where(absent, 0, 1.0 if weights is None else weights)
+    threshold = np.inf
     if record.settings.get("loss", "squared") != "squared":
         # Huber's loss stands in for any other, with a threshold from the typical residual.
         threshold = (record.settings.get("threshold") or 0) / unit
         threshold = threshold or 2 * np.median(np.abs(residuals[~absent])) + 1e-9
-        weights /= np.maximum(np.abs(residuals) / threshold, 1)
 
-    pulls = weights * residuals / distances
-    hessian = (slopes.mT * ((weights + pulls) / distances**2)[:, None]) @ slopes
+    pulls = weights * residuals.clip(-threshold, threshold) / distances
+    along = weights * (np.abs(residuals) <= threshold) + pulls
+    hessian = (slopes.mT * (along / distances**2)[:, None]) @ slopes
     hessian -= pulls.sum(1)[:, None, None] * (directions @ directions.T)
     hessian += (1e-9 * weights.sum(1) + 1e-100)[:, None, None] * np.eye(len(directions))
     steps = np.linalg.solve(hessian, slopes.mT @ pulls[..., None])[:, p:-1, 0]
