@@ -153,7 +153,7 @@ def _with_examples(core: Result, dissimilarities: np.ndarray, table: Table) -> R
         heights=np.append(imputer.heights, heights),
         trials=np.vstack([imputer.trials * (np.nan if n >= tuning.N_TRIED else 1), trials]),
     )
-    both = {
+    both: dict[str, Any] = {
         name: np.concatenate([x, getattr(placed, name)]) for name, x in _by_object(core).items()
     }
     return replace(core, labels=list(range(m + n)), imputer=imputer, **both)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
-from typing import Any
 
 import jax
 import numpy as np
@@ -92,8 +91,9 @@ class Placer:
                 offsets = offsets + _squares_between(fixed[rows], fixed_anchors[columns])
             trilaterated = _trilaterate(own_anchors, offsets, own_targets, own_weights)
             guesses = np.stack([trilaterated, anchors[chunk.nearest]], axis=1)
-            pairs: Any = own_anchors.mT.copy(), offsets, own_targets, own_weights
-            return NewPoint(*pairs, starts[rows], freedom.projectors(rows, axes.shape[1]), guesses)
+            pairs = own_anchors.mT.copy(), offsets, own_targets, own_weights
+            moves = starts[rows], freedom.projectors(rows, axes.shape[1]), guesses
+            return NewPoint._make(pairs + moves)
 
         weights = pair_weights(self.result, targets) if weights is None else weights
         batches = map(new_points, chunks(targets, weights, axes.shape[1]))
