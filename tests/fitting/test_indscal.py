@@ -58,7 +58,9 @@ def test_axes_saliences_and_gaps_are_recovered_though_raters_lack_pairs_and_obje
     np.testing.assert_allclose(np.mean(result.saliences**2, axis=0), 1)
 
 
-@pytest.mark.parametrize("solver", mostly_slow("accelerated", "smacof", optax.lbfgs()), ids=str)
+@pytest.mark.parametrize(
+    "solver", mostly_slow("accelerated", "smacof", optax.lbfgs()), ids=["ours", "smacof", "optax"]
+)
 def test_every_solver_reaches_one_minimum_and_reports_its_own_stress(solver):
     stack = matrices(0.1)
     stack[0, :3, 3:] = stack[0, 3:, :3] = np.nan

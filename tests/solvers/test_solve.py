@@ -119,7 +119,7 @@ def test_wrong_solver_or_start_is_refused():
 
 @pytest.mark.parametrize("sharded", ["start", "data"])
 @pytest.mark.parametrize(
-    ("solver", "options"),
+    "case",
     mostly_slow(
         ("accelerated", {}),
         ("smacof", {"weights": toy().weights}),
@@ -128,8 +128,8 @@ def test_wrong_solver_or_start_is_refused():
         (optax.sgd(1.0), {}),
     ),
 )
-def test_solve_runs_under_shard_map_with_its_checks(solver, options, sharded):
-    data, split = toy(), jax.sharding.PartitionSpec("x")
+def test_solve_runs_under_shard_map_with_its_checks(case, sharded):
+    (solver, options), data, split = case, toy(), jax.sharding.PartitionSpec("x")
 
     def run(factors):
         square, size = data.dissimilarities, factors[0]
