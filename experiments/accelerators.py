@@ -60,7 +60,7 @@ def cases(quick: bool) -> list[dict[str, Any]]:
     if quick:
         jobs = {"gpu": ("solve", "pass", "fit", "place"), "tpu": ("pass",)}
         every = [case for case in every if (case["model"], case["n"]) == ("equal", 2000)]
-        return [case for case in every if case["job"] in jobs[case["target"]]]
+        return [case for case in every if case["job"] in jobs[str(case["target"])]]
     shared_out = dict(zip(FIELDS, ("fit", "equal", 2000, 8192), strict=True))
     return [*every, {"target": "tpu", "chips": 4} | shared_out]
 

@@ -152,7 +152,7 @@ def measure_chosen(figure: int, complete: float, seeds: list[int]) -> Iterator[R
     for seed in seeds:
         cars = datasets.car_brands(n, noise=noise, feature_noise=noise / 4, seed=seed)
         rows = jcmds.choose_to_measure(cars.dissimilarities, round(complete * n))
-        known = np.where(np.isin(np.arange(n), rows)[:, None], cars.true_known, np.nan)
+        known = np.where(np.isin(np.arange(n), np.array(rows))[:, None], cars.true_known, np.nan)
         estimate = our_fit(cars.dissimilarities, known, "spectral")
         scores = score(estimate, replace(cars, known=known), np.arange(n))
         yield {"method": "chosen_objects", **scores}

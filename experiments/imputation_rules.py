@@ -4,6 +4,7 @@ This is the one experiment that reaches into the package, to change `jcmds.imput
 """
 
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -18,7 +19,7 @@ from jcmds.imputation import tuning
 
 N_MASKS = 8
 DATA = ["wine", "serum", "penguins", "penguin levels", "digits", "cars", "noisy cars"]
-WITHOUT = {
+WITHOUT: dict[str, dict[str, Any]] = {
     "nothing": {"N_AXES": tuning.N_AXES},
     "all but 8 axes": {"N_AXES": 8},
     "the kernel": {"CURVED": (False,)},

@@ -56,7 +56,7 @@ def prepare_report(task: Task) -> None:
 
 def report(workspace: Workspace, known: np.ndarray, solved: Solved) -> Record:
     """In the canonical orientation, unless a penalty may care where the map lies."""
-    (problem, params), (_, restarts, last, radius) = solved.point, solved
+    (problem, params), last, radius = solved.point, solved.last, solved.radius
     table, units, length = workspace.table, workspace.units, workspace.units.length
     (n, q), p, first = known.shape, workspace.options.n_components, len(workspace.axes)
     measures = fetch(compiled(_measure, work=problem.n_places)(problem, params))

@@ -70,7 +70,8 @@ def run_restarts(
     def retire(run: Restart) -> None:
         stress[run.number] = math.nan if run.status == Status.FAILED else run.history[-1]
         status[run.number] = run.status
-        if run.status != Status.FAILED and (len(leaders) < N_LEADERS or rank(run) < rank(leaders[-1])):
+        leads = len(leaders) < N_LEADERS or rank(run) < rank(leaders[-1])
+        if leads and run.status != Status.FAILED:
             leaders[:] = sorted([*leaders, _fetched(run)], key=rank)[:N_LEADERS]
         progress.update(1)
 

@@ -99,7 +99,7 @@ class Runs:
     ) -> Iterator[Restart]:
         """Run each on from where it is, and yield it once it has ended, in no fixed order."""
         shared, queue = self._shared(stopping, early), iter(waiting)
-        members: list[dict[int, Restart]] = [{} for _ in range(self.batches.count)]
+        members: list[dict[int, Restart]] = [{} for _ in range(self.batches.n_batches)]
         states: list[Any] = [None] * len(members)
         while True:
             places = range(self.batches.width)

@@ -78,7 +78,7 @@ class Workspace:
     @property
     def stopping(self) -> Stopping:
         options, number = self.options, self.dtype.type
-        tol = options.tol
+        tol: Any = options.tol
         if tol is None and self.is_large and not is_listed(self.observed):
             tol = LARGE_TOL
         tol, min_decrease, _ = Stopping.of(self.dtype, tol, options.min_decrease, 0)
@@ -135,5 +135,5 @@ def _assemble(
         return jnp.maximum(by_pair, float(absent("float32"))).astype("float32")
 
     rounded = jax.tree.map(single, (targets, problem.weights)) if early else None
-    kept: dict[str, Any] = {"weights": problem.weights if weighting else None}
-    return replace(problem, **kept | {"layout": None, "targets": None}), rounded
+    given: dict[str, Any] = dict.fromkeys(["layout", "targets"] + ["weights"] * (not weighting))
+    return replace(problem, **given), rounded

@@ -27,7 +27,8 @@ class Smoothed(Problem):
 
     @classmethod
     def of(cls, problem: Problem, smoothing: Any) -> Self:
-        return cls(**{f.name: getattr(problem, f.name) for f in fields(Problem)}, smoothing=smoothing)
+        own = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+        return cls(**own, smoothing=smoothing)
 
     def squares(self, here: Array, there: Array) -> Array:
         return super().squares(here, there) + self.smoothing.astype(here.dtype)

@@ -172,7 +172,7 @@ def assemble(
     weighting: str | None,
     form: Form,
 ) -> Problem:
-    """The problem of values that are laid out. 
+    """The problem of values that are laid out.
 
     Objects from `n_real` on only pad the arrays, and so do columns of V that are all zero.
     """

@@ -74,7 +74,7 @@ class Panel(Problem):
 def by_rater(function: Any, panel: Panel, params: Params) -> Any:
     """`function(problem, params)` for each rater's own problem and point, stacked."""
 
-    def one(pairs: Any, saliences: Array) -> Any:
+    def one(pairs: Any, saliences: Any) -> Any:
         axes, features = jnp.split(saliences[None], [params.embedding.shape[1]], axis=1)
         effects = (features @ panel.columns).T * params.effects
         problem = replace(panel, targets=pairs[0], weights=pairs[1], total=pairs[2])

@@ -32,13 +32,13 @@ CPU, ACCELERATOR = Capacity(32, 2**16, 24, 1e8), Capacity(4096, math.inf, 96, 1e
 
 
 class Batches(NamedTuple):
-    """`count` batches of `width` runs, each of which advances by slices of up to `passes` passes.
+    """Each batch has `width` runs, and advances by slices of up to `passes` passes.
 
-    A device has the same number of runs however many devices there are, so a run does the same
-    arithmetic wherever it goes.
+    Accelerators share the runs out evenly. A CPU device has the same number however many there
+    are, so a run does the same arithmetic wherever it goes.
     """
 
-    count: int
+    n_batches: int
     width: int
     passes: int
     mesh: Mesh | None
@@ -49,7 +49,12 @@ class Batches(NamedTuple):
         capacity = CPU if default_device().platform == "cpu" else ACCELERATOR
         most = capacity.runs * (2 if capacity is CPU and n_runs > MANY_RUNS else 1)
         each = int(max(1, min(most, capacity.work / work, free_bytes() / n_bytes, n_runs)))
-        if capacity is CPU and n_runs < capacity.runs:
+        if capacity is ACCELERATOR:
+            each = min(
+                each,
+                math.ceil(n_runs / (1 if spread else jax.process_count() * len(local_devices()))),
+            )
+        elif n_runs < capacity.runs:
             each = 1  # so a slow run drags no idle ones along, and all counts share a program
         n_batches = 1 if spread else math.ceil(n_runs / jax.process_count() / each)
         devices = local_devices()[:n_batches]

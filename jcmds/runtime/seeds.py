@@ -18,5 +18,3 @@ def read_seed(seed: Any) -> np.ndarray:
     if getattr(seed, "dtype", None) == np.uint32 and seed.ndim == 1 and len(seed) >= 2:
         return np.asarray(seed)[-2:]
     raise InputError(f"seed must be a whole number from 0 to 2⁶⁴ - 1, or a JAX key, not {seed!r}.")
-
-

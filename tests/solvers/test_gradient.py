@@ -11,7 +11,7 @@ import pytest
 import jcmds
 from jcmds import InputError, Params
 from jcmds.solvers.gradient import gradient_method
-from jcmds.solvers.loop import Point, Stopping, Status, advance, begin
+from jcmds.solvers.loop import Point, Status, Stopping, advance, begin
 from tests.toy import P, toy
 
 INNER = optax.sgd(0.1)
