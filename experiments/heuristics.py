@@ -1,7 +1,8 @@
 """Switch each tuned rule of the search off in turn, and see what it earns.
 
-STUDIES may name a folder of further studies, each a folder with `known.csv` and either
-`dissimilarities.*` or `features.csv.gz`, and then CONTRASTS lists them as `folder:column,...`.
+CONTRASTS may list further data, as `kinship:Gender` or `folder:column`, with commas between them.
+STUDIES then names the home of those folders, each of which has `known.csv` and either
+`dissimilarities.*` or `features.csv.gz`.
 This experiment alone reaches into the package's private constants.
 """
 
@@ -41,6 +42,9 @@ def data(name: str) -> tuple[Any, Any, int]:
     if source == "cars":
         cars = jcmds.datasets.car_brands(int(detail), complete=0.5)
         return cars.dissimilarities, cars.known, 3
+    if source == "kinship":
+        kinship = jcmds.datasets.kinship()
+        return kinship.dissimilarities, kinship.known[detail], 2
     path = next(Path(os.environ["STUDIES"], source).glob("[df]*"))
     known = pd.read_csv(path.with_name("known.csv"), index_col=None if path.suffix == ".npy" else 0)
     if path.suffix == ".npy":
@@ -54,7 +58,7 @@ def data(name: str) -> tuple[Any, Any, int]:
 
 
 def measure(name: str) -> Iterator[Row]:
-    """Processor time, the lesser of two warm fits, so that other work matters little."""
+    """Processor time, the least of three fits, so that other work matters little."""
     arguments = data(name)
     for rule, switch in SWITCHES.items():
         with mock.patch.object(*switch) if switch else nullcontext():

@@ -39,7 +39,7 @@ def reading(size: Sizes) -> Iterator[Row]:
                     written[at] = list(map(float, cells))
                     print(f"s{at}", ",".join(cells), sep=",", file=file)
             work = f"Read a CSV matrix, N = {n:,}, {digits} ({path.stat().st_size / 1e6:,.0f} MB)"
-            ours, theirs = _in_turn(path, size.n_repeats)
+            ours, theirs = _in_turn(path, min(size.n_repeats, 3))
         wrong = [np.count_nonzero(timing.value.to_numpy() != written) for timing in (ours, theirs)]
         note = as_long(ours.median, theirs.median)
         note += f"; {wrong[0]:,} values are not the nearest float, against {wrong[1]:,}"
