@@ -60,6 +60,8 @@ class LoadedCode:
         Such code may read anything at all, so only a new trace shows what it does now.
         """
         queue, places, labels = [root], dict[int, int](), list[Any]()
+        label: Any
+        parts: tuple[Any, ...]
         for place, value in enumerate(queue):
             if isinstance(value, _PLAIN):
                 label, parts = value, ()
