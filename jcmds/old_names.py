@@ -17,7 +17,9 @@ MOVED: dict[str, dict[str, str]] = {
     "jcmds.fitting.validation": {"Validation": "jcmds.analysis.validation:Validation"},
     "jcmds.inference": {},
     "jcmds.inference.permanova": {"Permanova": "jcmds.analysis.permanova:Permanova"},
-    "jcmds.model.lists": {"Pairs": "jcmds:Pairs"},
+    "jcmds.model.laplacian": {"ProductWeights": "jcmds.pairs.laplacian:ProductWeights"},
+    "jcmds.model.lists": {"Lists": "jcmds.pairs.lists:Lists", "Pairs": "jcmds:Pairs"},
+    "jcmds.model.tiles": {"Tiles": "jcmds.pairs.tiles:Tiles"},
 }
 
 

@@ -197,6 +197,8 @@ def test_a_pickled_solution_still_solves_its_problem():
     solution = jax.tree.map(np.asarray, unpickle("solution", SECOND))
     problem = jcmds.make_problem(**{k: np.array(v) for k, v in RECORDED["problem"].items()})
     assert jcmds.stress(problem, solution.params) == pytest.approx(solution.stress, 1e-9)
+    stored = unpickle("problem", SECOND)
+    assert jcmds.stress(stored, solution.params) == pytest.approx(solution.stress, 1e-9)
     assert unpickle("status", SECOND) is jcmds.Status.CONVERGED
 
 

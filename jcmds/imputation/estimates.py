@@ -114,9 +114,19 @@ def without_strays(
     better = free.better.copy()
     for column in np.flatnonzero(better & gaps.any(0)).tolist():
         apart = np.mean((changes[gaps[:, column], column] / predictors.spread[column]) ** 2)
-        usual = np.mean(predictors.number(column).errors ** 2) + tuning.PRECISION**2
-        better[column] = apart <= tuning.STRAY * usual
+        errors = predictors.number(column).errors
+        usual = np.mean(errors**2) + tuning.PRECISION**2
+        better[column] = apart <= max(tuning.STRAY, 2 * _understated(len(errors))) * usual
     return free._replace(better=better)
+
+
+def _understated(n: int) -> float:
+    """By how much the mean square of n held-out errors may fall short, at two standard errors.
+
+    It is n over a quantile of χ² with n - 2 degrees of freedom, by Wilson and Hilferty's cube root.
+    """
+    freedom = max(n - 2, 2)
+    return n / freedom / (1 - 2 / (9 * freedom) - 2 * (2 / (9 * freedom)) ** 0.5) ** 3
 
 
 def predictive_scales(

@@ -70,6 +70,11 @@ class Tiles:
         tiles = np.arange(math.ceil(n_blocks / n_shares) * n_shares, dtype=np.int32)
         return cls(tiles * n_rows, n_objects, n_blocks, n_rows, mesh, fused=not on_cpu)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A problem that release 0.2 pickled lacks two fields."""
+        n_rows = math.ceil(state["n_objects"] / state["n_blocks"])
+        vars(self).update({"n_rows": n_rows, "fused": False} | state)
+
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.firsts), self.n_rows, self.n_rows * (self.n_blocks + 1) // 2

@@ -65,6 +65,7 @@ pickled = {
     "car_brands": jcmds.datasets.car_brands(8),
 }
 others = {"estimator": estimator, "status": jcmds.Status.CONVERGED}
+others["problem"] = jax.device_get(problem)
 for name, value in (pickled | others).items():
     (HERE / f"{name}.pickle").write_bytes(pickle.dumps(value, 4))
 
