@@ -61,7 +61,7 @@ def many_dimensions(n: int) -> Figures:
     from scipy.spatial.distance import pdist, squareform
 
     points = np.random.default_rng(0).normal(size=(n, 20)) / np.sqrt(np.arange(1, 21))
-    return _warm(1, squareform(pdist(points)))
+    return _warm(5, squareform(pdist(points)))
 
 
 def neighbours(n: int) -> Figures:

@@ -45,7 +45,7 @@ def warm_calls(size: Sizes) -> Iterator[Row]:
         ("{:,} points in a plane, 15 neighbours each", "neighbours", 20_000),
     ):
         measure = partial(alone, job, size(n), *more)
-        yield _beside(work.format(size(n)), measure, size, 3 if job == "cars" else 1)
+        yield _beside(work.format(size(n)), measure, size, 1 if job == "neighbours" else 2)
 
 
 def first_fit(size: Sizes) -> Iterator[Row]:

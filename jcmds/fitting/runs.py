@@ -123,8 +123,10 @@ class Runs:
                 yield from _collect(members[batch], states[batch], fetch(steering), note)
 
     def _shared(self, stopping: Stopping, early: bool) -> Any:
-        """A run that is not `early` leaves float32 at once, as if it had met its tolerance."""
-        early_tol = np.where(early, stopping.tol, np.inf).astype(self.task.problem.known.dtype)
+        """A run that is not `early` leaves float32 at once. One that only smooths may end in it."""
+        problem = self.task.problem
+        tol = 0 if getattr(problem, "smoothing", 0) else stopping.tol
+        early_tol = np.where(early, tol, np.inf).astype(problem.known.dtype)
         shared = self.task, stopping, early_tol, np.int32(self.batches.passes)
         mesh = self.batches.mesh
         return jax.device_put(shared, NamedSharding(mesh, PartitionSpec())) if mesh else shared
