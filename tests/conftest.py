@@ -14,11 +14,11 @@ from jcmds import datasets
 SHARED_KINSHIP = Path(__file__).parents[2] / "shared" / "data" / "kinship"
 os.environ["JCMDS_DATA_DIR"] = os.environ.get("JCMDS_DATA_DIR") or str(SHARED_KINSHIP)
 
-# Never the user's own store. The workers of one run share a new one, and so each other's programs.
-if "JCMDS_TEST_STORE" not in os.environ:
-    os.environ["JCMDS_TEST_STORE"] = tempfile.mkdtemp(prefix="jcmds-tests-")
-    atexit.register(shutil.rmtree, os.environ["JCMDS_TEST_STORE"], ignore_errors=True)
-os.environ["JCMDS_CACHE_DIR"] = os.environ["JCMDS_TEST_STORE"]
+# Never the user's own cache. The workers of one run share a new one, and so each other's programs.
+if "JCMDS_TEST_CACHE" not in os.environ:
+    os.environ["JCMDS_TEST_CACHE"] = tempfile.mkdtemp(prefix="jcmds-tests-")
+    atexit.register(shutil.rmtree, os.environ["JCMDS_TEST_CACHE"], ignore_errors=True)
+os.environ["JCMDS_CACHE_DIR"] = os.environ["JCMDS_TEST_CACHE"]
 
 # The problems are tiny, so nearly all of the tests' time goes to tracing and compiling.
 jax.config.update("jax_disable_most_optimizations", True)

@@ -126,15 +126,8 @@ def write_mites(folder: Path) -> bool:
 @contextlib.contextmanager
 def earlier_release() -> Iterator[Path | None]:
     """A folder with the package as it was in release 0.2, or None without its git history."""
-    command = [
-        "git",
-        "-C",
-        str(Path(__file__).parents[2]),
-        "archive",
-        "--format=zip",
-        EARLIER,
-        "jcmds",
-    ]
+    clone = str(Path(__file__).parents[2])
+    command = ["git", "-C", clone, "archive", "--format=zip", EARLIER, "jcmds"]
     archive = subprocess.run(command, capture_output=True).stdout if shutil.which("git") else b""
     with tempfile.TemporaryDirectory() as folder:
         if archive:

@@ -78,19 +78,10 @@ def check(size: Sizes) -> Iterator[Row]:
 
         def measure(source: Path | None) -> Any:
             package = str(source or Path(jcmds.__file__).parents[1])
-            arguments = [
-                "-m",
-                "jcmds",
-                "check",
-                "mites.csv",
-                "--known",
-                "sites.csv",
-                "--columns",
-                "WatrCont",
-            ]
+            files = ["mites.csv", "--known", "sites.csv", "--columns", "WatrCont"]
             run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
             environment = os.environ | {"PYTHONPATH": package}
-            command = [sys.executable, *arguments]
+            command = [sys.executable, "-m", "jcmds", "check", *files]
             return {"seconds": once(lambda: run(command, env=environment)).median}
 
         yield _beside(work, measure, size, 2)

@@ -29,8 +29,6 @@ from jcmds.runtime.compiling import compiled
 from jcmds.runtime.devices import fetch
 from jcmds.runtime.seeds import read_seed
 
-ENOUGH_STARTS = 32  # so many find the best minimum without smoothing
-
 
 def minimize(workspace: Workspace, known: np.ndarray) -> Record:
     """Run all the starts. Huber's threshold and the weights of "cca" take rounds of runs."""
@@ -76,7 +74,7 @@ class Search:
         position, left_out = fetch(program(*arguments))
         # A list's start is too rough to tell what it leaves out.
         pays = self.may_smooth and left_out > LEAST_LEFT_OUT and not is_listed(workspace.observed)
-        pays &= options.solver == "accelerated" and workspace.n_starts < ENOUGH_STARTS
+        pays &= options.solver == "accelerated"
         if options.init == "smoothed":
             return [self._smoothed(given(0, position), float(left_out))]
         if options.init == "auto" and pays:  # it does not always lead lower, so keep the plain one

@@ -1,4 +1,4 @@
-"""From a problem and the user's `solver` to a `Iteration` for the loop."""
+"""From a problem and the user's `solver` to an `Iteration` for the loop."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
