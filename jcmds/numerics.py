@@ -61,19 +61,14 @@ def or_zero(by_pair: Array) -> Array:
     return jnp.where(is_pair(by_pair), by_pair, 0)
 
 
-@jax.custom_jvp
 def safe_sqrt(square: Array) -> Array:
-    """The root, with a derivative of 0 in place of infinity at 0.
+    """The root, with derivatives of 0 in place of infinity at 0.
 
-    A `where` around the root would do, but XLA then computes `square` anew for each use of it.
+    The inner `where` guards reverse mode, and the outer one forward mode. That tests the root, or
+    XLA would compute `square` anew for each use. JAX 0.10 loses a custom rule inside a scan.
     """
-    return jnp.sqrt(jnp.maximum(square, 0))
-
-
-@safe_sqrt.defjvp
-def _safe_sqrt_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    root = safe_sqrt(*primals)
-    return root, tangents[0] * safe_divide(jnp.ones_like(root), 2 * root)
+    root = jnp.sqrt(jnp.where(square <= 0, 0, square))
+    return jnp.where(root <= 0, 0, root)
 
 
 def safe_divide(top: Array, bottom: Array) -> Array:

@@ -29,7 +29,7 @@ def jit_objective(function: F, static: tuple[str, ...] = ()) -> F:
     def wrapper(problem: Problem, params: Params, *arguments: Any, **options: Any) -> Any:
         if problem.penalty is not None or isinstance(problem.loss, Function):
             params = jax.tree.map(lambda leaf: jnp.asarray(leaf, problem.total.dtype), params)
-            params = varying_as(params, problem.total, problem.known)
+            params = varying_as(params, problem.total, problem.known, *jax.tree.leaves(params))
             problem = precise(problem.traced)(params)
         return jitted(problem, params, *arguments, **options)
 

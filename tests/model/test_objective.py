@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jcmds
+from tests.marks import mostly_slow
 from tests.toy import N, P, naive_stress, toy
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -42,6 +43,18 @@ def test_gradient_is_finite_at_coincident_points():
     slopes = gradient(problem, collapsed)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
     assert np.abs(slopes.embedding).max() > 0
+
+
+@pytest.mark.parametrize("fused", mostly_slow(False, True))
+def test_both_modes_give_one_finite_hessian_at_twins(fused):
+    problem = jcmds.make_problem(toy().dissimilarities)
+    params = jcmds.random_start(jax.random.key(0), problem, P)
+    twins = params.embedding.at[1].set(params.embedding[0])
+    problem = replace(problem, layout=replace(problem.layout, fused=fused))
+    slopes = jax.grad(lambda embedding: jcmds.stress(problem, replace(params, embedding=embedding)))
+    forward, reverse = (jax.jit(mode(slopes))(twins) for mode in (jax.jacfwd, jax.jacrev))
+    assert np.isfinite(forward).all()
+    np.testing.assert_allclose(reverse, forward, atol=1e-13)
 
 
 def test_a_missing_pair_is_left_out_with_or_without_jit():
