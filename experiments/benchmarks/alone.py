@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -154,10 +155,14 @@ def random_pairs(n: int, n_pairs: int, whole: int) -> Figures:
     return figures | {"pass": float(np.median(passes))}
 
 
+def peak_bytes() -> int:
+    """Linux's `ru_maxrss` would count the peak of the parent process too."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jcmds.FitWarning)
     found = globals()[sys.argv[1]](*map(int, sys.argv[2:]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        json.dumps(found | {"gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)})
-    )
+    print(json.dumps(found | {"gigabytes": peak_bytes() / 1e9}))
