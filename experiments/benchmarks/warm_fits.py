@@ -101,7 +101,7 @@ def scanned_steps(size: Sizes) -> Iterator[Row]:
 
 
 def raters(size: Sizes) -> Iterator[Row]:
-    """RATERS may name a .npy file with a condensed row for each rater. Otherwise we simulate."""
+    """RATERS may name the folder of the real raters, as in raters.py. Otherwise we simulate."""
     random, n = np.random.default_rng(0), size(92)
     points, saliences = (
         random.normal(size=(n, 4)) * [2, 1.5, 1, 1],
@@ -109,8 +109,9 @@ def raters(size: Sizes) -> Iterator[Row]:
     )
     condensed = np.array([pdist(points * own) for own in saliences])
     condensed, name = condensed * np.exp(0.2 * random.normal(size=condensed.shape)), "simulated"
-    if path := os.environ.get("RATERS"):
-        condensed, name = np.load(path), Path(path).stem
+    if folder := os.environ.get("RATERS"):
+        name = "rsa92_judgments"
+        condensed = np.load(Path(folder, f"{name}.npy"))
     work, theirs = f"`indscal`, {name}, {len(condensed)} raters", [0.0, 0.0, 0.0, 0.0]
     if peers.version("smacof"):
         theirs = peers.indscal(condensed)
