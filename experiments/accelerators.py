@@ -35,8 +35,8 @@ N_AXES, NEIGHBOURS = 7, 20  # as in the child
 # Job, model, N and starts; then the most GB of temporary memory, for the GPU and the TPU. Every
 # program must also fit the device, with its arguments and results.
 CASES = {
-    ("solve", "equal", 2000, 1024): (4, 3.2),
-    ("solve", "equal", 6000, 128): (2, 1.25),
+    ("solve", "equal", 2000, 1024): (4, 2.9),
+    ("solve", "equal", 6000, 128): (2, 1.1),
     ("pass", "equal", 2000, 256): (0.2, 0.2),  # a block of pairs for each start would add 0.5
     ("pass", "huber", 2000, 256): (0.2, 0.2),
     ("pass", "ordinal", 2000, 32): None,

@@ -18,14 +18,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jcmds.numerics import Map, safe_divide
+from jcmds.numerics import Map, default_device, safe_divide
 from jcmds.solvers.loop import Attempt, Iteration, Point
 
 N_SECANTS = 6
 SUFFICIENT_DECREASE = 1e-4
 LEAST_EARLY_GAIN = 2.0**-26  # times √stress. A float32 pass errs by a tenth of that at the worst
 EARLY, REMEASURE, EXACT = range(3)
-LONGEST_MASKED = 512  # parameters; small runs go under `vmap`, where an index would cost a copy
+LONGEST_MASKED = 512  # parameters. Under `vmap` an index costs a copy; longer CPU runs go alone
 
 
 class Memory(NamedTuple):
@@ -122,7 +122,7 @@ def _learn(memory: Memory, point: Point, trial: Point, accepted: Array, scale: M
 
     def write(rows: Array, row: Array) -> Array:
         row = jnp.where(convex, row, 0)
-        if len(row) <= LONGEST_MASKED:
+        if len(row) <= LONGEST_MASKED or default_device().platform != "cpu":
             return jnp.where(new[:, None], row[None], rows)
         return lax.dynamic_update_index_in_dim(rows, row, memory.spare, 0)
 
